@@ -1,0 +1,1 @@
+"""Experiments: configs in; run folders, plots and MLflow runs out."""

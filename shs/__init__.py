@@ -1,0 +1,1 @@
+"""Sensitivity analysis and optimization of stochastic hybrid systems."""

@@ -1,0 +1,1 @@
+"""Running paths, and estimates from them."""

@@ -1,0 +1,49 @@
+"""Views of a result's `metrics: {NAME: {mean, stderr, gradient}}`, shared by the jobs that report gradients."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from shs.pipelines.jobs.protocol import Result, Row
+from shs.pipelines.jobs.summary import Table, Text, plus_minus
+
+
+def _estimates(result: Result) -> Iterator[tuple[str, str | None, Mapping[str, Any]]]:
+    """Each metric's value (with no parameter), then its gradient."""
+    for metric, value in result["metrics"].items():
+        yield metric, None, value
+        for parameter, slope in value["gradient"].items():
+            yield metric, parameter, slope
+
+
+def estimates_table(result: Result) -> Table:
+    rows: list[list[str | Text]] = []
+    for metric, parameter, estimate in _estimates(result):
+        name = metric if parameter is None else f"  d {metric} / d {parameter}"
+        shown = plus_minus(estimate)
+        rows.append([name, shown if estimate.get("usable", True) else Text(f"no usable IPA gradient ({shown})", "bad")])
+    has_intervals = any(estimate["stderr"] for _, _, estimate in _estimates(result))
+    return Table("Metrics and gradients", ["quantity", "estimate ± 95% interval" if has_intervals else "value"], rows)
+
+
+def estimate_rows(result: Result) -> list[Row]:
+    return [
+        {
+            "quantity": "value" if parameter is None else "gradient",
+            "metric": metric,
+            "parameter": parameter,
+            "mean": estimate["mean"],
+            "stderr": estimate["stderr"],
+            "usable": estimate.get("usable", True),
+        }
+        for metric, parameter, estimate in _estimates(result)
+    ]
+
+
+def tracked_estimates(result: Result) -> dict[str, float | None]:
+    """For `Outcome.metrics`. A gradient that IPA cannot give is left out, since MLflow has no way to mark it."""
+    tracked = {}
+    for metric, parameter, estimate in _estimates(result):
+        if estimate.get("usable", True):
+            name = metric if parameter is None else f"gradient/{metric}/{parameter}"
+            tracked |= {name: estimate["mean"], f"stderr/{name}": estimate["stderr"]}
+    return tracked

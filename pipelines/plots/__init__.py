@@ -1,0 +1,1 @@
+"""Figures. Importing a module here loads matplotlib, so jobs import them only when a figure is drawn."""

@@ -1,6 +1,7 @@
 """The look that all figures share. Nothing here touches pyplot or matplotlib's global settings."""
 
 import io
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable
@@ -39,8 +40,9 @@ def panels(
     title: str, rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (5.0, 3.2), **subplots: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure with a grid of panels, each `size` inches, listed row by row."""
-    figure = Figure(figsize=(max(size[0] * columns, 6.5), size[1] * rows + 0.4), layout="constrained")
-    figure.suptitle(title, wrap=True)
+    width = max(size[0] * columns, 6.5)
+    figure = Figure(figsize=(width, size[1] * rows + 0.4), layout="constrained")
+    figure.suptitle(textwrap.fill(title, int(width * 10), max_lines=3))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
 
 

@@ -1,0 +1,118 @@
+"""Reads modes and events, and gathers each flow and definition from the modes that set it."""
+
+from dataclasses import dataclass, field
+
+from shs.errors import suggestion
+from shs.model.context import Context, Role, check_name
+from shs.model.document import Node
+from shs.model.expressions import Expr, Number
+from shs.model.schema import ByMode, Event, Modes
+
+AUTOMATON_KEYS = ("initial", "modes", "events")
+MAIN = "main"  # the automaton written at the top level of the file
+_TRIGGERS = ("when", "after", "rate")
+
+
+@dataclass
+class Entries:
+    """The `flow` or `define` entries of a file."""
+
+    general: dict[str, Expr] = field(default_factory=dict)
+    by_mode: dict[str, dict[int, Expr]] = field(default_factory=dict)
+    owner: dict[str, str] = field(default_factory=dict)
+
+    def gathered(self, automata: dict[str, Modes]) -> dict[str, ByMode]:
+        gathered = {name: ByMode((expr,)) for name, expr in self.general.items()}
+        for name, cases in self.by_mode.items():
+            default = self.general.get(name, Number(0.0))
+            modes = range(len(automata[self.owner[name]].names))
+            gathered[name] = ByMode(tuple(cases.get(mode, default) for mode in modes), self.owner[name])
+        return gathered
+
+
+class AutomataReader:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.automata: dict[str, Modes] = {}
+        self.events: dict[str, Event] = {}
+        self.entries = {"flow": Entries(), "define": Entries()}
+
+    def read(self, top: dict[str, Node]) -> None:
+        self._entries(top, None)
+        for key in top:
+            if key == "automata":
+                for name, node in top[key].mapping("'automata'").items():
+                    check_name(name, node)
+                    if name == MAIN and top.keys() & AUTOMATON_KEYS:
+                        raise node.key_error(f"'{MAIN}' names the automaton at the top level. Choose another name.")
+                    self._automaton(name, node.mapping(f"automaton '{name}'", AUTOMATON_KEYS))
+            elif key == "events" or (key in AUTOMATON_KEYS and "events" not in top and MAIN not in self.automata):
+                self._automaton(MAIN, top)
+
+    def _state(self, name: str, node: Node, what: str) -> None:
+        kinds = self.context.kinds
+        if kinds.get(name) != "state":
+            cause = f"'{name}' is a {kinds[name]}" if name in kinds else f"unknown state '{name[:60]}'"
+            hint = suggestion(name, (state for state, kind in kinds.items() if kind == "state"))
+            raise node.key_error(f"{cause}: only a name under 'states' can have a {what}.{hint}")
+
+    def _entries(self, parts: dict[str, Node], mode: tuple[str, int] | None) -> None:
+        for key in ("flow", "define"):
+            entries = self.entries[key]
+            for name, node in parts[key].mapping(f"'{key}'").items() if key in parts else ():
+                if key == "flow":
+                    self._state(name, node, "flow")
+                elif name not in entries.general and name not in entries.by_mode:
+                    self.context.declare(name, "definition", node)
+                what = f"the {'flow' if key == 'flow' else 'definition'} of '{name}'"
+                if mode is None:
+                    entries.general[name] = self.context.expression(node, what)
+                    continue
+                if (owner := entries.owner.setdefault(name, mode[0])) != mode[0]:
+                    raise node.key_error(f"{what} is set by two automata, '{owner}' and '{mode[0]}'. Only one may.")
+                expr = self.context.expression(node, what, modes=(mode[0], (mode[1],)))
+                entries.by_mode.setdefault(name, {})[mode[1]] = expr
+
+    def _mode(self, node: Node, names: tuple[str, ...]) -> int:
+        name = self.context.word(node, "a mode")
+        if name not in names:
+            raise node.error(f"unknown mode '{name[:60]}'.{suggestion(name, names) or ' There are no modes here.'}")
+        return names.index(name)
+
+    def _automaton(self, automaton: str, parts: dict[str, Node]) -> None:
+        modes = parts["modes"].mapping("'modes'") if "modes" in parts else {}
+        for position, (name, node) in enumerate(modes.items()):
+            if not name.isprintable() or len(name) > 200:
+                raise node.key_error(f"{name[:60]!r} is not a valid name for a mode.")
+            self._entries(node.mapping(f"mode '{name}'", ("flow", "define")), (automaton, position))
+        names = tuple(modes)
+        initial = self._mode(parts["initial"], names) if "initial" in parts else 0
+        self.automata[automaton] = Modes(names or ("always",), initial)
+        for name, node in parts["events"].mapping("'events'").items() if "events" in parts else ():
+            check_name(name, node)
+            if name in self.events or self.context.kinds.get(name) == "signal":
+                other = f"an event of '{self.events[name].automaton}'" if name in self.events else "a signal"
+                raise node.key_error(f"'{name}' is already {other}. The names of events are global.")
+            self.events[name] = self._event(f"event '{name}'", node, automaton, names)
+
+    def _event(self, what: str, node: Node, automaton: str, names: tuple[str, ...]) -> Event:
+        parts = node.mapping(what, (*_TRIGGERS, "from", "to", "reset"))
+        triggers = [key for key in _TRIGGERS if key in parts]
+        if len(triggers) != 1:
+            found = " and ".join(f"'{key}'" for key in triggers) or "none"
+            raise node.key_error(f"{what} needs exactly one trigger of 'when', 'after' and 'rate', and has {found}.")
+        sources = tuple(range(len(names) or 1))
+        if "from" in parts:
+            listed = parts["from"].value if isinstance(parts["from"].value, list) else [parts["from"]]
+            if not listed:
+                raise parts["from"].error(f"'from' of {what} lists no mode.")
+            sources = tuple(sorted({self._mode(item, names) for item in listed}))
+        trigger, modes = triggers[0], (automaton, sources)
+        role = Role.INSTANT if trigger == "after" else Role.CONTINUOUS
+        expr = self.context.expression(parts[trigger], f"'{trigger}' of {what}", role, modes, trigger == "when")
+        resets = {}
+        for state, value in parts["reset"].mapping(f"the reset of {what}").items() if "reset" in parts else ():
+            self._state(state, value, "reset")
+            resets[state] = self.context.expression(value, f"the reset of '{state}'", Role.INSTANT, modes)
+        target = self._mode(parts["to"], names) if "to" in parts else None
+        return Event(automaton, sources, target, trigger, expr, resets)

@@ -1,0 +1,10 @@
+"""How large a model file may be. Beyond these it is refused, before the work that it would cause."""
+
+FILE_BYTES = 1_000_000
+NESTING = 40  # levels of YAML mappings and lists
+VALUES = 200_000  # YAML values, after aliases and templates are expanded
+EXPRESSION_CHARACTERS = 20_000
+EXPRESSION_TERMS = 20_000  # after sums are expanded
+EXPRESSION_DEPTH = 50
+EXPONENT = 1000  # the product of nested literal exponents
+INDEX_RANGE = 1000  # repeats of one template or sum

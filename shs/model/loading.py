@@ -1,0 +1,34 @@
+"""Finds a model by name or path, and reads it."""
+
+from pathlib import Path
+
+from shs.errors import InputError, suggestion
+from shs.model.document import parse_document, read_text
+from shs.model.model import Model, Origin, build
+
+
+def builtin_models() -> dict[str, Path]:
+    """The model files that ship with shs, by name."""
+    package = Path(__file__).parent.parent
+    installed, checkout = package / "conf" / "model", package.parent / "conf" / "model"
+    return {file.stem: file for file in sorted((installed if installed.is_dir() else checkout).glob("*.yaml"))}
+
+
+def parse_model(text: str, *, file: Path | None = None) -> Model:
+    """A model from YAML text. `file` names it in messages, and the paths of traces are relative to it."""
+    return build(Origin(text, file, parse_document(text, str(file or "model"))))
+
+
+def load_model(source: str | Path) -> Model:
+    """A built-in model by its name, or a model file by its path."""
+    builtin = builtin_models()
+    file = builtin[source] if isinstance(source, str) and source in builtin else Path(source).expanduser()
+    try:
+        found = file.exists()
+    except OSError:
+        found = False
+    if not found:
+        nearby = [str(other) for other in file.parent.glob("*.y*ml")] if len(str(file)) < 250 else []
+        hint = suggestion(str(source), [*builtin, *nearby])
+        raise InputError(f"model={source}: there is no such file or built-in model.{hint}")
+    return parse_model(read_text(file), file=file)

@@ -1,0 +1,223 @@
+"""A checked model, and how one is put together from a file and its overrides."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from shs.errors import Caveat, InputError, suggestion
+from shs.model.automata import AUTOMATON_KEYS, AutomataReader
+from shs.model.checks import NameChecker, argument_faults, fixed_values
+from shs.model.context import Context, Role, check_name
+from shs.model.definitions import ordered
+from shs.model.document import Node, from_data
+from shs.model.expressions import SUMMARIES, Call, Expr, Name, difference, is_call, names, substitute, to_text, walk
+from shs.model.inputs import read_input
+from shs.model.schema import ByMode, Constraint, Event, Levels, Modes, Parameter, Recorded, Sequence, Signal, Trace
+from shs.model.templates import Expander
+from shs.model.values import read_constants, read_horizon, read_parameters
+
+FORMAT = 1
+_KEYS = (
+    *("format", "name", "description", "horizon", "parameters", "constants", "inputs", "states", "define", "flow"),
+    *(*AUTOMATON_KEYS, "automata", "metrics", "objective", "maximize", "constraints"),
+)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """All that a model is built from."""
+
+    text: str
+    file: Path | None
+    document: Node
+    theta: Mapping[str, object] = field(default_factory=dict)
+    constants: Mapping[str, object] = field(default_factory=dict)
+    inputs: Mapping[str, object] = field(default_factory=dict)
+    horizon: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A stochastic hybrid automaton with its metrics. Get one from `load_model`; change numbers with `override`."""
+
+    name: str
+    description: str
+    horizon: float | None
+    parameters: dict[str, Parameter]
+    constants: dict[str, float]
+    inputs: dict[str, Sequence | Signal]  # a signal that is an expression is among the definitions
+    input_specs: dict[str, Any]
+    states: dict[str, Expr]
+    definitions: dict[str, ByMode]  # each after those that it uses
+    flows: dict[str, ByMode]
+    automata: dict[str, Modes]
+    events: dict[str, Event]
+    metrics: dict[str, Expr]
+    maximize: bool
+    constraints: tuple[Constraint, ...]
+    data_files: tuple[Path, ...]
+    warnings: tuple[Caveat, ...]
+    origin: Origin
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}, theta={self.theta}>"
+
+    @property
+    def theta(self) -> dict[str, float]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    @property
+    def text(self) -> str:
+        return self.origin.text
+
+    @property
+    def file(self) -> Path | None:
+        return self.origin.file
+
+    def override(
+        self,
+        *,
+        theta: Mapping[str, object] | None = None,
+        constants: Mapping[str, object] | None = None,
+        inputs: Mapping[str, object] | None = None,
+        horizon: float | None = None,
+    ) -> "Model":
+        """A copy with other values. A vector takes a list, and each of `inputs` replaces that input whole."""
+
+        def merged(old: Mapping[str, object], new: Mapping[str, object] | None) -> dict[str, object]:
+            return {key: value for key, value in old.items() if key not in (new or {})} | dict(new or {})
+
+        old = self.origin
+        changed = merged(old.theta, theta), merged(old.constants, constants), merged(old.inputs, inputs)
+        return build(Origin(old.text, old.file, old.document, *changed, old.horizon if horizon is None else horizon))
+
+
+def build(origin: Origin) -> Model:
+    _check_format(origin.document)
+    written = origin.document.mapping("the model file", _KEYS, ("metrics",))
+    nothing = Node(None, origin.document.place)
+    context = Context(origin.file.parent if origin.file else Path())
+    expander = Expander(context.constants)
+    read_constants(written.get("constants", nothing), origin.constants, context, expander)
+    top = {key: expander.expand(node, {}) for key, node in written.items() if key != "constants"}
+    parameters = read_parameters(top.get("parameters", nothing), origin.theta, context)
+    input_nodes = _input_nodes(top.get("inputs", nothing), origin.inputs)
+    inputs, formulas = _inputs(input_nodes, context)
+    states = {}
+    for name, node in top.get("states", nothing).mapping("'states'").items():
+        context.declare(name, "state", node)
+        states[name] = context.expression(node, f"the initial value of '{name}'", Role.INITIAL)
+    reader = AutomataReader(context)
+    reader.read(top)
+    levels = {name: ByMode(value.levels) for name, value in inputs.items() if isinstance(value, Levels)}
+    definitions = ordered(formulas | levels | reader.entries["define"].gathered(reader.automata), context)
+    definitions = {name: by_mode for name, by_mode in definitions.items() if name not in levels}
+    checker = NameChecker(context, reader, inputs, definitions)
+    checker.check()
+    metrics = _metrics(top, context, checker)
+    values = fixed_values(context.constants | {name: p.value for name, p in parameters.items()}, definitions)
+    for fault in argument_faults(inputs, values):
+        raise InputError(fault)
+    return Model(
+        name=_text(top, "name") or (origin.file.stem if origin.file else "model"),
+        description=_text(top, "description"),
+        horizon=read_horizon(top.get("horizon"), origin.horizon, context) or _recorded_span(inputs),
+        parameters=parameters,
+        constants=context.constants,
+        inputs=inputs,
+        input_specs={name: node.plain() for name, node in input_nodes.items()},
+        states=states,
+        definitions=definitions,
+        flows=reader.entries["flow"].gathered(reader.automata),
+        automata=reader.automata,
+        events=reader.events,
+        metrics=metrics,
+        maximize="maximize" in top,
+        constraints=_constraints(top.get("constraints", nothing), metrics, definitions, context, checker),
+        data_files=tuple(dict.fromkeys(context.data_files)),
+        warnings=tuple(dict.fromkeys(context.warnings)),
+        origin=origin,
+    )
+
+
+def _check_format(document: Node) -> None:
+    """Before anything else, as a later format may have keys that this one lacks."""
+    if node := document.mapping("the model file").get("format"):
+        written = node.text("'format'")
+        if written.isdecimal() and float(written) > FORMAT:
+            raise node.error(f"the file has format {written[:9]}, and this shs reads up to {FORMAT}. Upgrade shs.")
+        if written != str(FORMAT):
+            raise node.error(f"'format' must be {FORMAT}.")
+
+
+def _text(top: dict[str, Node], key: str) -> str:
+    return top[key].text(f"'{key}'", "text").strip() if key in top and top[key].value is not None else ""
+
+
+def _input_nodes(node: Node, overrides: Mapping[str, object]) -> dict[str, Node]:
+    nodes = dict(node.mapping("'inputs'"))
+    for name, spec in overrides.items():
+        if name not in nodes:
+            hint = suggestion(name, nodes) or " The model has no inputs."
+            raise InputError(f"inputs.{name}: the model has no input '{name}'.{hint}")
+        nodes[name] = from_data(spec, f"inputs.{name}", nodes[name].indices)
+    return nodes
+
+
+def _inputs(nodes: dict[str, Node], context: Context) -> tuple[dict[str, Sequence | Signal], dict[str, ByMode]]:
+    inputs: dict[str, Sequence | Signal] = {}
+    formulas = {}
+    for name, node in nodes.items():
+        value = read_input(name, node, context)
+        if isinstance(value, Sequence | Signal):
+            context.declare(name, "sequence" if isinstance(value, Sequence) else "signal", node)
+            inputs[name] = value
+        else:
+            context.declare(name, "definition", node)
+            formulas[name] = ByMode((value,))
+    return inputs, formulas
+
+
+def _recorded_span(inputs: dict[str, Sequence | Signal]) -> float | None:
+    spans = [float(value.times[-1]) for value in inputs.values() if isinstance(value, Trace)]
+    gaps = [value.span for value in inputs.values() if isinstance(value, Recorded) and value.span]
+    return min(spans or gaps, default=None)
+
+
+def _metrics(top: dict[str, Node], context: Context, checker: NameChecker) -> dict[str, Expr]:
+    nodes = dict(top["metrics"].mapping("'metrics'"))
+    for key in ("objective", "maximize"):
+        if key in top:
+            if "objective" in nodes:
+                raise top[key].key_error("give only one of 'objective', 'maximize' and a metric named 'objective'.")
+            nodes["objective"] = top[key]
+    if not nodes:
+        raise top["metrics"].key_error("'metrics' needs at least one entry, such as 'level: mean(x)'.")
+    metrics: dict[str, Expr] = {}
+    for name, node in nodes.items():
+        check_name(name, node)
+        expr = context.expression(node, f"metric '{name}'", Role.METRIC)
+        checker.check_metric(context.uses[-1], metrics, nodes.keys() - context.kinds.keys())
+        metrics[name] = expr
+    return metrics
+
+
+def _constraints(
+    node: Node, metrics: dict[str, Expr], definitions: dict[str, ByMode], context: Context, checker: NameChecker
+) -> tuple[Constraint, ...]:
+    def written_out(name: str) -> Expr:
+        return substitute(definitions[name].cases[0], written_out) if name in definitions else Name(name)
+
+    constraints = []
+    for number, item in enumerate([] if node.value is None else node.items("'constraints'"), 1):
+        condition = context.expression(item, "a constraint", Role.METRIC, condition=True)
+        if not isinstance(condition, Call) or condition.op not in ("<=", ">="):
+            raise item.error("a constraint has the form 'a <= b' or 'a >= b'.")
+        checker.check_metric(context.uses[-1], metrics)
+        excess = difference(*condition.args[:: 1 if condition.op == "<=" else -1])
+        if metrics.keys() & names(excess) or any(is_call(part, *SUMMARIES) for part in walk(excess)):
+            constraints.append(Constraint(to_text(condition), excess, f"constraint {number}"))
+        else:
+            constraints.append(Constraint(to_text(condition), substitute(excess, written_out), None))
+    return tuple(constraints)

@@ -1,0 +1,40 @@
+"""The times and values of a trace."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shs.errors import Caveat, InputError
+
+
+@dataclass(frozen=True)
+class Series:
+    times: NDArray[np.float64] | None  # from 0 and never falling; equal times are kept
+    values: NDArray[np.float64] | None
+    warnings: tuple[Caveat, ...]
+
+
+def read_series(
+    file: Path,
+    *,
+    time: str | None = None,
+    value: str | None = None,
+    time_unit: str = "s",
+    scale: float = 1.0,
+    order_by: str | None = None,
+    **settings: object,
+) -> Series:
+    """Read a column of times, one of values, or both, oldest row first.
+
+    Values with no `time` come in the order of the rows, or in that of the times in the column `order_by`.
+    """
+    from shs.tables.table import Table  # Arrow is slow to import, and most models have no trace
+
+    if not time and not value:
+        raise InputError(f"{file}: name a column of times, a column of values, or both.")
+    columns = [value] if value else []
+    table = Table(file, time=time or order_by, values=columns, time_unit=time_unit, settings=settings)
+    values = table.numbers(value) * scale if value else None
+    return Series(table.times if time else None, values, table.warnings)

@@ -1,0 +1,71 @@
+"""A column of times, however they are written, as the time since the earliest."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from shs.errors import Caveat, InputError
+from shs.tables.cells import Cells
+from shs.tables.dates import read_dates
+from shs.tables.numbers import is_number, matches, plain_numbers, read_numbers
+from shs.tables.settings import SECONDS_IN, TICKS_IN_A_SECOND, Settings
+from shs.tables.zones import NANOSECONDS
+
+_EPOCH_SECONDS = (6.3e8, 2.9e9)  # the years 1990 to 2060
+_SPREADSHEET_DAYS = (32874, 58440)  # the same years
+_DIGIT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:([01]\d|2[0-4])(?:([0-5]\d)([0-5]\d)?)?)?$"
+
+
+def read_times(cells: Cells, name: str, unit: str, settings: Settings) -> NDArray[np.float64]:
+    """Dates and epoch times come in `unit`. Plain numbers keep the unit that they have."""
+    column = cells.columns[name]
+    if settings.time_format is None:
+        sample = column[:9].to_pylist()
+        if sum(map(is_number, sample)) <= len(sample) / 2:
+            return _elapsed(read_dates(cells, name, settings), unit)
+        if re.match(_DIGIT_DATE, sample[0]) and matches(column, _DIGIT_DATE).all():
+            padded = replace(cells, columns={name: pc.utf8_rpad(column, 14, "0")})
+            with suppress(InputError):
+                return _elapsed(read_dates(padded, name, settings), unit)
+    numbers = read_numbers(cells, name, settings.decimal)
+    time_format = settings.time_format or _time_format(cells, name, numbers, unit)
+    if time_format == "spreadsheet":
+        return np.round((numbers - numbers.min()) * 86400, 3) / SECONDS_IN[unit]  # they keep milliseconds
+    elapsed = _differences(cells, name, numbers, settings)
+    return elapsed if time_format == "number" else elapsed / (TICKS_IN_A_SECOND[time_format] * SECONDS_IN[unit])
+
+
+def _elapsed(nanoseconds: NDArray[np.int64], unit: str) -> NDArray[np.float64]:
+    since_first = (nanoseconds - nanoseconds.min()).view(np.uint64)  # more than 292 years wrap around as signed
+    return since_first / float(NANOSECONDS * SECONDS_IN[unit])
+
+
+def _differences(cells: Cells, name: str, numbers: NDArray[np.float64], settings: Settings) -> NDArray[np.float64]:
+    """Subtract the earliest time, in decimal arithmetic where floats would lose the last digits."""
+    if numbers.min() > 100 * np.ptp(numbers):
+        with suppress(pa.ArrowInvalid):
+            exact = pc.cast(plain_numbers(cells, name, settings.decimal), pa.decimal128(37, 12))
+            return np.array(pc.cast(pc.subtract(exact, pc.min(exact)), pa.float64()))
+    return numbers - numbers.min()
+
+
+def _time_format(cells: Cells, name: str, numbers: NDArray[np.float64], unit: str) -> str:
+    first, last = numbers.min(), numbers.max()
+    for time_format, ticks in TICKS_IN_A_SECOND.items():
+        earliest = 1e8 if ticks == 1 else _EPOCH_SECONDS[0]  # so many minutes, hours or days are not plausible
+        if earliest <= first / ticks and last / ticks <= _EPOCH_SECONDS[1]:
+            return time_format
+    if _SPREADSHEET_DAYS[0] <= first and last <= _SPREADSHEET_DAYS[1] and unit != "d":
+        doubt = (
+            f"{cells.quote(name, 0)} may be a plain number or a spreadsheet's date, which counts days. "
+            "Set time_format to number or spreadsheet."
+        )
+        if re.search("date|datum|stamp", name, re.IGNORECASE):
+            raise InputError(doubt)
+        cells.warnings.append(Caveat("ambiguous_times", f"{doubt} It was read as a plain number."))
+    return "number"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from shs.errors import Caveat
 from shs.pipelines.jobs.settings import ModelSettings
-from shs.pipelines.jobs.summary import Block
+from shs.pipelines.jobs.summary import Block, Text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,3 +103,5 @@ class Job(Generic[S]):
     rows: Callable[[Result], Sequence[Row]]
     """The result as tidy rows, for results.csv. A sweep stacks them, after a column for each swept setting."""
     sweep_plot: Callable[[Sequence[SweepPoint]], "Figure"] | None = None
+    sweep_cells: Callable[[Result], Mapping[str, str | Text]] | None = None
+    """The result as one line of a sweep's table, by column. Without it, the summaries' first tables are stacked."""

@@ -41,3 +41,7 @@ def plus_minus(estimate: Mapping[str, Any]) -> str:
         return f"{mean + 0.0:.{decimals}f} ± {half_width:.{decimals}f}"
     digits = decimals + 1 + math.floor(math.log10(max(abs(mean), half_width)))
     return f"{mean + 0.0:.{min(digits, 10)}g} ± {half_width:.2g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,34 @@
+# Every target first makes .venv, if it has to.
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+TYPED := .mypy_cache/source
+export MLFLOW_DISABLE_TELEMETRY ?= true
+
+.PHONY: demo install test test-browser lint
+
+demo: install
+	$(BIN)/shs simulate model=single_node
+	$(BIN)/shs verify-unbiased model=single_node horizon=200
+	$(BIN)/shs optimize model=single_node
+	@echo "The plots are under outputs/. Browse the runs with: $(BIN)/shs ui"
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[cluster,dev]'
+	touch $@
+
+test: install
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal -m 'not browser'
+
+# Needs chromium and chromedriver on the PATH.
+test-browser: install
+	$(BIN)/pytest -m browser
+
+# mypy gets the packages laid out as they are installed, with cli/, conf/ and pipelines/ inside shs/.
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(TYPED) && mkdir -p $(TYPED) && cp -Rp shs $(TYPED) && cp -Rp cli conf pipelines $(TYPED)/shs
+	cd $(TYPED) && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir .. -p shs

@@ -1,0 +1,1 @@
+"""From Hydra overrides to a checked plan for one run."""

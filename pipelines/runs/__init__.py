@@ -1,0 +1,1 @@
+"""Carrying out plans: run folders, single runs, sweeps, resuming and reproducing."""

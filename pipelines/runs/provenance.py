@@ -1,0 +1,61 @@
+"""What a run's numbers depend on besides its config: files and packages."""
+
+import functools
+import hashlib
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from shs.errors import InputError
+from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan
+
+_PACKAGES = ("shs-ipa", "numpy", "numba", "llvmlite", "scipy", "sympy", "pyarrow")
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    found = {package: metadata.version(package) for package in _PACKAGES}
+    return found | {"python": platform.python_version(), "machine": f"{platform.system()} {platform.machine()}"}
+
+
+def text_hash(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+
+
+def file_hash(file: Path) -> str:
+    try:
+        status = file.stat()
+        return _file_hash(file, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}.") from None
+
+
+@functools.lru_cache(maxsize=256)
+def _file_hash(file: Path, *_unchanged_while: int) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def source_of(plan: Plan) -> dict[str, Any]:
+    model = plan.model
+    return {
+        "seed": plan.settings.seed,
+        "horizon_given": plan.settings.horizon is not None,
+        "choices": dict(plan.choices),
+        "model_file": str(model.file.absolute()) if model and model.file else None,
+        "model_sha256": text_hash(model.text) if model else None,
+        "data_sha256": {str(file): file_hash(file) for file in plan.data_files()},
+        "versions": versions(),
+    }
+
+
+def fingerprint(plan: Plan) -> str:
+    """A hash of the command, the config, the model and the data. Where the files lie does not count."""
+    source = source_of(plan)
+    config = {key: value for key, value in plan.config().items() if key not in ("model", *MACHINE_SETTINGS)}
+    text = json.dumps([plan.command, config, source["model_sha256"], versions()["shs-ipa"]])
+    for file, digest in source["data_sha256"].items():
+        text = text.replace(json.dumps(file), digest) + digest
+    return text_hash(text)

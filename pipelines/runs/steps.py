@@ -1,0 +1,49 @@
+"""A run's metric histories and its checkpoint, kept in step with each other."""
+
+import json
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from shs.errors import InputError
+from shs.pipelines.files import plain, write_text
+from shs.pipelines.runs.folder import CHECKPOINT, FORMAT, STEPS, RunFolder
+
+CHECKPOINT_SECONDS = 1.0
+
+
+class History:
+    """Appends steps to steps.jsonl. On resuming, it drops those that came after the checkpoint."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+        self._saved_at = -float("inf")
+        saved = folder.read(CHECKPOINT) if folder.has(CHECKPOINT) else {"format": FORMAT, "state": None, "offset": 0}
+        if saved.get("format") != FORMAT:
+            raise InputError(f"{folder.path / CHECKPOINT} has a format that this shs cannot read. Upgrade shs.")
+        self.checkpoint: dict[str, Any] | None = saved["state"]
+        self._offset: int = saved["offset"]
+        if folder.has(STEPS):
+            with (folder.path / STEPS).open("r+b") as stream:
+                stream.truncate(min(self._offset, stream.seek(0, 2)))
+
+    def log_step(self, step: int, values: Mapping[str, float]) -> None:
+        line = json.dumps(plain({"step": step, "time": round(time.time(), 3), "values": values})).encode() + b"\n"
+        with (self._folder.path / STEPS).open("ab") as stream:
+            stream.write(line)
+            self._offset = stream.tell()
+
+    def save_checkpoint(self, state: Callable[[], Mapping[str, Any]]) -> None:
+        if time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:
+            saved = {"format": FORMAT, "offset": self._offset, "state": state()}
+            write_text(self._folder.path / CHECKPOINT, json.dumps(saved, default=lambda array: array.tolist()))
+            self._saved_at = time.monotonic()
+
+    def drop_checkpoint(self) -> None:
+        (self._folder.path / CHECKPOINT).unlink(missing_ok=True)
+
+
+def read_steps(folder: RunFolder, skip: int) -> list[dict[str, Any]]:
+    """The complete lines after the first `skip`."""
+    lines = (folder.path / STEPS).read_bytes().split(b"\n")[skip:-1] if folder.has(STEPS) else []
+    return [json.loads(line) for line in lines]

@@ -1,0 +1,1 @@
+"""Pipelines: studies of several steps, declared in YAML, that end in one report."""

@@ -1,0 +1,69 @@
+"""MLflow's web pages on the store, for this machine alone."""
+
+import http.client
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing, suppress
+
+from shs.errors import InputError, RunError
+from shs.pipelines.tracking.link import mlflow_environment, tracking_uri
+from shs.pipelines.tracking.store import prepare_store
+
+HOST = "127.0.0.1"
+USUAL_PORT = 5000
+START_SECONDS = 180
+
+
+def remote_address() -> str | None:
+    """A tracking server has pages of its own."""
+    return tracking_uri() if tracking_uri().startswith(("http://", "https://")) else None
+
+
+class Server:
+    def __init__(self, port: int | None) -> None:
+        prepare_store(tracking_uri())
+        self._port = _free_port(port)
+        self.address = f"http://{HOST}:{self._port}"
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the server
+        options = ["--backend-store-uri", tracking_uri(), "--host", HOST, "--port", str(self._port), "--workers", "1"]
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "mlflow", "server", *options],
+            env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | mlflow_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=self._log,
+        )
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + START_SECONDS
+        while self._process.poll() is None and time.monotonic() < deadline:
+            with suppress(OSError), closing(http.client.HTTPConnection(HOST, self._port, timeout=2)) as connection:
+                connection.request("GET", "/health")
+                if connection.getresponse().status == 200:
+                    return
+            time.sleep(0.25)
+        self.stop()
+        raise self._failure()
+
+    def wait(self) -> None:
+        if self._process.wait() > 0:
+            raise self._failure()
+
+    def stop(self) -> None:
+        self._process.terminate()
+
+    def _failure(self) -> RunError:
+        self._log.seek(0)
+        last_lines = self._log.read().decode(errors="replace").strip().splitlines()[-3:]
+        return RunError(f"MLflow's server stopped: {' '.join(last_lines)}", "ui_failed")
+
+
+def _free_port(wanted: int | None) -> int:
+    """The port asked for. Otherwise MLflow's usual one, or any if that is taken."""
+    for port in (USUAL_PORT, 0) if wanted is None else (wanted,):
+        with suppress(OSError), socket.create_server((HOST, port)) as probe:
+            return int(probe.getsockname()[1])
+    raise InputError(f"--port {wanted}: this port is in use, or not allowed. Choose another.")

@@ -1,5 +1,7 @@
 """The commands that run pipelines, and that work on earlier runs."""
 
+import os
+import sys
 from typing import Annotated
 
 import typer
@@ -81,18 +83,17 @@ def ui(
     typer.echo("Starting MLflow...", err=True)
     server = Server(port)
     with on_interrupt(server.stop):
-        server.wait_until_ready()
-        _announce(f"MLflow is at {server.address} (Ctrl-C stops it)", server.address, no_browser)
+        page = server.first_page()
+        advice = "If an experiment looks empty, choose 'Model training' at the top left. Ctrl-C stops the server."
+        _announce(f"The newest runs are at {page}\n{advice}", page, no_browser)
         server.wait()
     return 0
 
 
 def _announce(message: str, address: str, no_browser: bool) -> None:
-    import os
-    import sys
-    import webbrowser
-
     typer.echo(message)
     has_screen = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if not no_browser and has_screen and sys.stdout.isatty():
+        import webbrowser
+
         webbrowser.open(address)

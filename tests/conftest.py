@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -47,8 +48,9 @@ def shs_cli(tmp_path_factory):
         with redirect_stdout(io.StringIO()) as stdout, redirect_stderr(io.StringIO()) as stderr:
             done = Done(invoke(words), stdout.getvalue(), stderr.getvalue())
         for fault in ("Traceback", "internal_error", "not_drawn"):
-            logs = (file.read_text() for file in tmp_path_factory.getbasetemp().rglob("error.log"))
-            assert fault not in done.stderr, done.stderr + "".join(logs)
+            if fault in done.stderr:
+                logs = re.findall(r"details are in (.+error\.log)", done.stderr)
+                pytest.fail(done.stderr + "".join(Path(log).read_text() for log in logs), pytrace=False)
         return done
 
     return run

@@ -51,7 +51,8 @@ def _without_none(hint: Any) -> tuple[Any, bool]:
 
 
 def build_settings(settings: type[S], values: Mapping[str, Any]) -> S:
-    fields, checked = fields_of(settings), {}
+    fields = fields_of(settings)
+    checked: dict[str, Any] = {}
     for name, value in values.items():
         try:
             if name not in fields:

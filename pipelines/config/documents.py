@@ -13,6 +13,7 @@ from shs.model.document import Node, parse_document, read_text
 
 _WHOLE = re.compile(r"[-+]?[0-9]{1,300}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_FILE_KEYS = ("trace", "file")
 _TRUTH = {"true": True, "false": False}
 
 
@@ -45,6 +46,17 @@ def typed(node: Node) -> Any:
 def setting_value(key: str, node: Node, text_keys: Collection[str]) -> Any:
     """Names keep their spelling: a column may be called `1.50`. The model reads an input's numbers itself."""
     return node.plain() if key in text_keys or key.split(".")[0] == "inputs" else typed(node)
+
+
+def anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """Data files are found from where they were named, and not from the model's folder."""
+    if isinstance(value, dict):
+        return {name: anchored(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [anchored(item, folder) for item in value]
+    if key in _FILE_KEYS and isinstance(value, str):
+        return str((folder / Path(value).expanduser()).absolute())
+    return value
 
 
 def to_yaml(data: Mapping[str, Any]) -> str:

@@ -53,12 +53,13 @@ def _register(group: str, file: Path, config_dirs: Sequence[Path], within: tuple
     """Hand Hydra a file and those that it builds on. Its own reader would take `on` and `off` for booleans."""
     from hydra.core.config_store import ConfigStore
 
-    from shs.pipelines.config.documents import read_document, setting_value
+    from shs.pipelines.config.documents import anchored, read_document, setting_value
 
     if file in within:
         raise InputError(f"{file}: its `defaults` lead back to itself.")
     entries = read_document(file)[1].mapping(f"an option of {group}")
     content = {key: setting_value(f"{group}.{key}", node, ()) for key, node in entries.items()}
+    content = anchored(content, file.parent)
     if "defaults" in content:
         names = content["defaults"]
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):

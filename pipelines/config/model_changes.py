@@ -8,11 +8,11 @@ from typing import Any
 
 from shs.errors import InputError, suggestion
 from shs.model import Model
+from shs.pipelines.config.documents import anchored
 from shs.pipelines.config.groups import compose_option, find_option
 from shs.pipelines.config.overrides import Override
 
 MODEL_KEYS = ("theta", "constants", "inputs")
-_FILE_KEYS = ("trace", "file")
 
 Changes = dict[str, dict[str, Any]]
 """For each of MODEL_KEYS, the entries that replace the model file's."""
@@ -58,7 +58,7 @@ def _chosen_inputs(model: Model, choice: Any, base: Path, config_dirs: Sequence[
     for name in [] if choice is None else choice if isinstance(choice, list) else [choice]:
         file = find_option("inputs", str(name), config_dirs, base)
         specs = compose_option("inputs", file, config_dirs)
-        shared = {key: _anchored(spec, file.parent) for key, spec in specs.items() if key in model.input_specs}
+        shared = {key: spec for key, spec in specs.items() if key in model.input_specs}
         if not shared:
             raise InputError(
                 f"'{name}' sets {', '.join(specs) or 'nothing'}, but the inputs of {model.name} "
@@ -70,7 +70,7 @@ def _chosen_inputs(model: Model, choice: Any, base: Path, config_dirs: Sequence[
 
 def _change_inputs(model: Model, inputs: dict[str, Any], override: Override, base: Path) -> None:
     if override.key == "inputs":
-        inputs.update(_anchored(override.value, base))
+        inputs.update(anchored(override.value, base))
         return
     _, name, *path = override.parts
     if name not in model.input_specs:
@@ -78,7 +78,7 @@ def _change_inputs(model: Model, inputs: dict[str, Any], override: Override, bas
     if override.removes and not path:
         raise InputError("an input can be replaced, but not removed.")
     inputs.setdefault(name, copy.deepcopy(model.input_specs[name]))
-    value = _anchored(override.value, base, override.parts[-1] if path else "")
+    value = anchored(override.value, base, override.parts[-1] if path else "")
     edit(inputs, Override(override.key, value, override.removes), may_add=True)
 
 
@@ -103,14 +103,3 @@ def edit(section: dict[str, Any], override: Override, *, may_add: bool) -> None:
             del holder[key]
         else:
             holder[key] = override.value
-
-
-def _anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """Data files are found from where they were named, and not from the model's folder."""
-    if isinstance(value, dict):
-        return {name: _anchored(item, folder, name) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_anchored(item, folder) for item in value]
-    if key in _FILE_KEYS and isinstance(value, str):
-        return str((folder / Path(value).expanduser()).absolute())
-    return value

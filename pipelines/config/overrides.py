@@ -1,6 +1,7 @@
 """Command-line arguments in Hydra's override grammar."""
 
 import itertools
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -59,7 +60,9 @@ def parse_argument(
     key = _LIST_INDEX.sub(r".\1", head.strip().lstrip("+~"))
     if head.startswith("~"):
         return Override(key, None, removes=True)
-    if not equals or not all(key.split(".")):
+    if not equals and argument.endswith((".yaml", ".yml")):
+        raise InputError(f"argument '{argument}': expected KEY=VALUE. Did you mean model={argument}?")
+    if "\0" in argument or not equals or not all(key.split(".")):
         raise InputError(f"argument '{argument}': expected KEY=VALUE, such as model=my_model.yaml or paths=1000.")
     parsed = _parse_value(typed)
     if parsed is None:
@@ -67,7 +70,8 @@ def parse_argument(
     if parsed.is_sweep_override() and sweep:
         values = _sweep_values(key, typed, parsed, config_dirs)
         return Axis(key, [show(value) for value in values] if key in text_keys else values)
-    if key in text_keys and typed[:1] not in "\"'" and typed != "null":
+    is_list = parsed.is_sweep_override() and key == "model" and not os.path.exists(typed)  # noqa: PTH110 - never raises
+    if key in text_keys and not is_list and typed[:1] not in "\"'" and typed != "null":
         return Override(key, typed)
     if parsed.is_sweep_override():
         raise Override(key, typed).refusal(f"this is a sweep. Add -m to run it, or write {key}=[a,b] for one list.")

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from shs.pipelines.jobs.protocol import Result, Row
-from shs.pipelines.jobs.summary import Table, Text, plus_minus
+from shs.pipelines.jobs.summary import Z_95, Table, Text, plus_minus
+from shs.simulation.estimates import student_quantile
 
 
 def _estimates(result: Result) -> Iterator[tuple[str, str | None, Mapping[str, Any]]]:
@@ -15,11 +16,17 @@ def _estimates(result: Result) -> Iterator[tuple[str, str | None, Mapping[str, A
             yield metric, parameter, slope
 
 
+def quantile_of(result: Result) -> float:
+    """Standard errors to each side of a 95% interval. A few paths need more than the normal law's."""
+    paths = result.get("paths", 1)
+    return student_quantile(paths - 1) if paths > 1 else Z_95
+
+
 def estimates_table(result: Result) -> Table:
     rows: list[list[str | Text]] = []
     for metric, parameter, estimate in _estimates(result):
         name = metric if parameter is None else f"  d {metric} / d {parameter}"
-        shown = plus_minus(estimate)
+        shown = plus_minus(estimate, quantile_of(result))
         rows.append([name, shown if estimate.get("usable", True) else Text(f"no usable IPA gradient ({shown})", "bad")])
     has_intervals = any(estimate["stderr"] for _, _, estimate in _estimates(result))
     return Table("Metrics and gradients", ["quantity", "estimate ± 95% interval" if has_intervals else "value"], rows)
@@ -41,7 +48,7 @@ def estimate_rows(result: Result) -> list[Row]:
 
 def tracked_estimates(result: Result) -> dict[str, float | None]:
     """For `Outcome.metrics`. A gradient that IPA cannot give is left out, since MLflow has no way to mark it."""
-    tracked = {}
+    tracked: dict[str, float | None] = {}
     for metric, parameter, estimate in _estimates(result):
         if estimate.get("usable", True):
             name = metric if parameter is None else f"gradient/{metric}/{parameter}"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from shs.pipelines.jobs.estimates import estimate_rows, estimates_table, tracked_estimates
+from shs.pipelines.jobs.estimates import estimate_rows, estimates_table, quantile_of, tracked_estimates
 from shs.pipelines.jobs.protocol import Job, Outcome, Result, Run, SweepPoint
 from shs.pipelines.jobs.settings import SimulationSettings, setting
 from shs.pipelines.jobs.summary import Block, Text, counted, plus_minus
@@ -68,11 +68,13 @@ def summary(result: Result) -> list[Block]:
 def sweep_cells(result: Result) -> dict[str, str | Text]:
     """The objective, or else the last metric, with the start of its gradient. sweep.csv has the rest."""
     name = "objective" if "objective" in result["metrics"] else list(result["metrics"])[-1]
-    metric = result["metrics"][name]
-    cells: dict[str, str | Text] = {name: plus_minus(metric)}
+    metric, quantile = result["metrics"][name], quantile_of(result)
+    cells: dict[str, str | Text] = {name: plus_minus(metric, quantile)}
     for parameter, slope in list(metric["gradient"].items())[:2]:
         usable = slope.get("usable", True)
-        cells[f"d {name} / d {parameter}"] = plus_minus(slope) if usable else Text("no usable IPA gradient", "bad")
+        cells[f"d {name} / d {parameter}"] = (
+            plus_minus(slope, quantile) if usable else Text("no usable IPA gradient", "bad")
+        )
     return cells
 
 

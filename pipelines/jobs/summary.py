@@ -30,12 +30,12 @@ def number(value: float | None) -> str:
     return "n/a" if value is None else f"{value + 0.0:.6g}"
 
 
-def plus_minus(estimate: Mapping[str, Any]) -> str:
+def plus_minus(estimate: Mapping[str, Any], quantile: float = Z_95) -> str:
     """A {mean, stderr} as `mean ± half of its 95% interval`, with the digits that the interval justifies."""
     mean, stderr = estimate["mean"], estimate["stderr"]
-    if mean is None or not stderr:
+    if mean is None or not stderr or stderr < 1e-12 * abs(mean):
         return number(mean)
-    half_width = Z_95 * stderr
+    half_width = quantile * stderr
     decimals = 1 - math.floor(math.log10(half_width))
     if 0 <= decimals <= 7:
         return f"{mean + 0.0:.{decimals}f} ± {half_width:.{decimals}f}"

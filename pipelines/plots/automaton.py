@@ -84,8 +84,9 @@ def _loop(axes: Axes, place: complex, box: Text, text: str) -> None:
 
 def _curve(axes: Axes, start: complex, end: complex, bend: float, **ends: Any) -> None:
     style: Any = {"arrowstyle": "-|>", "mutation_scale": 15, "color": GREY, "zorder": 2, "clip_on": False}
-    points = (start.real, start.imag), (end.real, end.imag)
-    arrow = FancyArrowPatch(*points, connectionstyle=f"arc3,rad={bend}", **style, **ends)
+    arrow = FancyArrowPatch(
+        (start.real, start.imag), (end.real, end.imag), connectionstyle=f"arc3,rad={bend}", **style, **ends
+    )
     arrow.set_in_layout(False)
     axes.add_patch(arrow)
 

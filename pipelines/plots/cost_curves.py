@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from shs.pipelines.config.overrides import show
-from shs.pipelines.jobs.protocol import SweepPoint
-from shs.pipelines.jobs.summary import Z_95
+from shs.pipelines.jobs.estimates import quantile_of
+from shs.pipelines.jobs.protocol import Result, SweepPoint
 from shs.pipelines.plots.style import color, panels
 from shs.pipelines.plots.sweep import curves, is_numeric
 
@@ -33,8 +33,8 @@ def cost_curves(points: Sequence[SweepPoint]) -> Figure:
         shift = 0.08 * (index - (len(groups) - 1) / 2)
         x = np.array(values if numeric else [categories.index(show(value)) + shift for value in values], dtype=float)
         for column, metric in enumerate(metrics):
-            costs = [point.result["metrics"].get(metric, {}) for point in curve]
-            slopes = [cost.get("gradient", {}).get(parameter, {}) for cost in costs]
+            costs = [_estimate(point.result, metric) for point in curve]
+            slopes = [_estimate(point.result, metric, parameter) for point in curve]
             _estimates(axes[column], x, costs, index, label or metric, joined=numeric, faint=has_tangents)
             if parameter:
                 _estimates(axes[len(metrics) + column], x, slopes, index, "IPA", joined=numeric)
@@ -57,6 +57,12 @@ def _parameter(points: Sequence[SweepPoint], x_name: str) -> str | None:
     return next((name for name in names if x_name == f"theta.{name}"), names[0] if names else None)
 
 
+def _estimate(result: Result, metric: str, parameter: str | None = None) -> dict[str, Any]:
+    found = result["metrics"].get(metric, {})
+    found = found.get("gradient", {}).get(parameter, {}) if parameter else found
+    return {**found, "half_width": quantile_of(result) * (found.get("stderr") or 0)}
+
+
 def _column(estimates: Sequence[Mapping[str, Any]], key: str) -> Array:
     """What is unknown, or not usable, becomes a gap."""
     return np.array([each.get(key) if each.get("usable", True) else None for each in estimates], dtype=float)
@@ -72,7 +78,7 @@ def _estimates(
     joined: bool,
     faint: bool = False,
 ) -> None:
-    mean, half_width = _column(estimates, "mean"), Z_95 * np.nan_to_num(_column(estimates, "stderr"))
+    mean, half_width = _column(estimates, "mean"), np.nan_to_num(_column(estimates, "half_width"))
     if any(not each.get("usable", True) for each in estimates):
         axes.set_title("no usable IPA gradient", loc="right", color=color(1), fontsize=8.5)
     if joined and len(x) > 1:

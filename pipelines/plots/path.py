@@ -1,16 +1,84 @@
-"""One sample path: its inputs, states, modes and state derivatives x′(t)."""
+"""One sample path: its signals, states, modes and state derivatives x′(t)."""
+
+import itertools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from shs.simulation import Simulator
+from shs.pipelines.plots.style import color, stacked_panels
+from shs.simulation import Simulator, Trajectory
 
 MAX_EVENTS = 120
+POINTS = 200
 MAX_LINES = 6
 MAX_AUTOMATA = 4
-Array = NDArray[np.float64]
+_MODE_ROW_INCHES = 0.22
+_SIMILAR_SIZES = 12
+
+Lines = Mapping[str, NDArray[np.float64]]
 
 
 def path_plot(simulator: Simulator) -> Figure:
-    raise NotImplementedError
+    model = simulator.model
+    path = simulator.record(max_events=MAX_EVENTS, points=POINTS)
+    states = {name: values for name, values in path.states.items() if name in model.states}
+    signals = {name: values for name, values in path.states.items() if name not in model.states}
+    above = [("signals", signals)] * bool(signals) + [("states", group) for group in _by_size(states)]
+    below = [("derivatives", lines)] if (lines := _derivatives(path, [*states, *signals])) else []
+    modes = dict(list(path.modes.items())[:MAX_AUTOMATA])
+    rows = sum(len(set(visited)) for visited in modes.values())
+    heights = [1.5] * len(above) + [min(0.2 + _MODE_ROW_INCHES * rows, 4)] * bool(modes) + [1.5] * len(below)
+    extent = "" if path.complete else f", up to t = {path.time[-1]:.4g} of {simulator.horizon:g}"
+    figure, axes = stacked_panels(f"{model.name}: the first path{extent}", heights or [1.5])
+    for panel, (title, group) in zip(axes[: len(above)] + axes[len(axes) - len(below) :], above + below, strict=True):
+        _lines(panel, title, path.time, group)
+    if modes:
+        _modes(axes[len(above)], path.time, modes)
+    axes[-1].set(xlabel="time", xlim=(0, path.time[-1] or 1))
+    return figure
+
+
+def _by_size(states: Lines) -> list[Lines]:
+    """States that would look flat beside the largest get a panel of their own."""
+    sizes = {name: np.abs(np.nan_to_num(values)).max() for name, values in states.items()}
+    least = max(sizes.values(), default=0) / _SIMILAR_SIZES
+    small = {name: values for name, values in states.items() if 0 < sizes[name] < least}
+    return [group for group in ({name: states[name] for name in states if name not in small}, small) if group]
+
+
+def _derivatives(path: Trajectory, names: Sequence[str]) -> Lines:
+    """Those that are not zero throughout, or else the first."""
+    lines = {
+        f"d {name} / d {parameter}": path.derivatives[name][:, column]
+        for name in names
+        if name in path.derivatives
+        for column, parameter in enumerate(path.parameters)
+    }
+    return {label: values for label, values in lines.items() if values.any()} or dict(list(lines.items())[:1])
+
+
+def _lines(axes: Axes, title: str, time: NDArray[np.float64], lines: Lines) -> None:
+    shown = list(lines)[:MAX_LINES]
+    handles = [axes.plot(time, lines[name], linewidth=1.2)[0] for name in shown]
+    axes.set_ylabel(title if len(lines) == len(shown) else f"{title}\n({len(shown)} of {len(lines)})")
+    axes.legend(handles, [name[:30] for name in shown], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _modes(axes: Axes, time: NDArray[np.float64], automata: Mapping[str, Sequence[str]]) -> None:
+    """A row for each mode that was visited."""
+    labels: list[str] = []
+    for index, (automaton, modes) in enumerate(automata.items()):
+        starts = [0, *(row for row in range(1, len(modes)) if modes[row] != modes[row - 1]), len(modes) - 1]
+        stays: dict[str, list[tuple[float, float]]] = {}
+        for first, last in itertools.pairwise(starts):
+            stays.setdefault(modes[first], []).append((time[first], time[last] - time[first]))
+        for mode, spans in stays.items():
+            axes.broken_barh(spans, (len(labels) - 0.35, 0.7), facecolor=color(index))
+            labels.append((f"{automaton}: {mode}" if len(automata) > 1 else mode)[:30])
+    axes.set_yticks(range(len(labels)), labels, fontsize=8.5)
+    axes.set(ylabel="modes", ylim=(-0.6, len(labels) - 0.4))
+    axes.yaxis.tick_right()
+    axes.tick_params(axis="y", length=0)

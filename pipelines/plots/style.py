@@ -4,10 +4,11 @@ import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
+from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -22,7 +23,7 @@ _STYLE: Any = {
     "figure.titlesize": 12,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLORS),
+    "axes.prop_cycle": cycler(color=COLORS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -44,6 +45,17 @@ def panels(
     figure = Figure(figsize=(width, size[1] * rows + 0.4), layout="constrained")
     figure.suptitle(textwrap.fill(title, int(width * 10), max_lines=3))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
+
+
+def stacked_panels(title: str, heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
+    """Panels over one x axis, with room for legends on the right. Fixed margins save a second pass of drawing."""
+    gap, above, below = 0.2, 0.5, 0.55
+    height = sum(heights) + gap * (len(heights) - 1) + above + below
+    figure = Figure(figsize=(11, height))
+    figure.suptitle(textwrap.shorten(title, 110), y=1 - 0.12 / height)
+    margins = {"left": 0.085, "right": 0.81, "top": 1 - above / height, "bottom": below / height}
+    grid = margins | {"height_ratios": heights, "hspace": gap * len(heights) / sum(heights)}
+    return figure, list(figure.subplots(len(heights), sharex=True, squeeze=False, gridspec_kw=grid).flat)
 
 
 def color(index: int) -> str:

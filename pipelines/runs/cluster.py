@@ -1,9 +1,13 @@
 """An existing Dask cluster, as an executor for blocks of paths."""
 
+import functools
 import logging
+import pickle
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +27,7 @@ def connect(address: str) -> Iterator[Executor]:
     except ImportError:
         raise _refusal(address, "Dask is not installed. Install shs with its `cluster` extra.", "no_dask") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", "Sending large graph")  # A long trace makes one.
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
@@ -53,6 +58,16 @@ def _check_workers(client: "Client", address: str) -> None:
             raise _refusal(address, f"worker {worker} has {has}. Install shs {wanted} there.", "cluster_version")
 
 
+@dataclass(frozen=True)
+class _Call:
+    """Unpickling this makes the call. So the scheduler sees only bytes, and neither needs shs nor compiles a kernel."""
+
+    function: Callable[[], Any]
+
+    def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
+        return self.function, ()
+
+
 class _Cluster(Executor):
     """Dask runs a dead worker's blocks again by itself. What it cannot mend becomes a plain error."""
 
@@ -61,8 +76,9 @@ class _Cluster(Executor):
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         local: Future[Any] = Future()
+        work = pickle.dumps(_Call(functools.partial(function, *arguments, **keywords)))
         try:
-            remote = self._client.submit(function, *arguments, **keywords, pure=False)
+            remote = self._client.submit(pickle.loads, work, pure=False)
         except Exception as error:
             raise self._lost(error) from None
         remote.add_done_callback(lambda done: self._deliver(done, local))

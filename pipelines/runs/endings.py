@@ -51,7 +51,7 @@ def conclude(folder: RunFolder, session: Session, header: Mapping[str, Any], out
         session.listener.result(result)
     for name, plot in outcome.plots.items():
         _draw(folder, name, plot, result)
-    with suppress(OSError, InputError):
+    with suppress(OSError, InputError):  # A run that is not saved is not marked finished, and so is never reused.
         write_json(folder.path / RESULT, result)
         folder.update(
             status="failed" if outcome.status in FAILURES else "finished",

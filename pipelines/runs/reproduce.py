@@ -54,7 +54,8 @@ def _judged(original: RunFolder, folder: RunFolder, ending: Ending) -> Ending:
     if original.record().kind == "pipeline":
         steps = [RunFolder.open(step["output_dir"]) for step in original.result()["steps"] if step.get("output_dir")]
         pairs = list(zip(steps, folder.children(), strict=True))
-    found, changes = [], []
+    found: list[str] = []
+    changes: list[str] = []
     for old, new in pairs:
         found += differences(old.result(), new.result(), "" if old == original else old.record().name)
         for old_part, new_part in zip(old.walk(), new.walk(), strict=True):

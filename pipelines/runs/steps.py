@@ -18,11 +18,11 @@ class History:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
         self._saved_at = -float("inf")
-        saved = folder.read(CHECKPOINT) if folder.has(CHECKPOINT) else {"format": FORMAT, "state": None, "offset": 0}
-        if saved.get("format") != FORMAT:
+        saved = folder.read(CHECKPOINT) if folder.has(CHECKPOINT) else {}
+        if saved.get("format", FORMAT) != FORMAT:
             raise InputError(f"{folder.path / CHECKPOINT} has a format that this shs cannot read. Upgrade shs.")
-        self.checkpoint: dict[str, Any] | None = saved["state"]
-        self._offset: int = saved["offset"]
+        self.checkpoint: dict[str, Any] | None = saved.get("state")
+        self._offset: int = saved.get("offset", 0)
         if folder.has(STEPS):
             with (folder.path / STEPS).open("r+b") as stream:
                 stream.truncate(min(self._offset, stream.seek(0, 2)))

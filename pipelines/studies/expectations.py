@@ -6,7 +6,7 @@ from typing import Any
 
 from shs.errors import InputError
 from shs.model.document import Node
-from shs.model.expressions import evaluate, names
+from shs.model.expressions import Expr, evaluate, names
 from shs.model.parser import parse
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.studies.definition import REFERENCE, Step
@@ -20,10 +20,29 @@ def check_expectations(step: Step, result: Result, earlier: Mapping[str, Result]
     return [_check(path, node, result, earlier) for path, node in step.expect.items()]
 
 
+def check_formulas(step: Step) -> None:
+    """Refuse a slip in an expected value before any step has run."""
+    for node in step.expect.values():
+        for part in _parts(node).values():
+            _expression(part, REFERENCE.sub("(1)", part.text("an expected value")))
+
+
+def _parts(node: Node) -> dict[str, Node]:
+    is_mapping = isinstance(node.value, dict)
+    return node.mapping("an expectation", ("value", "within"), ["value"]) if is_mapping else {"value": node}
+
+
+def _expression(node: Node, text: str) -> Expr:
+    expression = parse(text, node.place)
+    if unknown := [name for name in names(expression) if name != "pi"]:
+        raise node.error(f"an expected value holds numbers and ${{STEP.KEY}}, but not '{unknown[0]}'.")
+    return expression
+
+
 def _check(path: str, node: Node, result: Result, earlier: Mapping[str, Result]) -> dict[str, Any]:
     """An estimate may miss by four standard errors, and a plain number by round-off, besides what `within` allows."""
-    parts = node.mapping("an expectation", ("value", "within"), ["value"]) if isinstance(node.value, dict) else {}
-    formula = parts.get("value", node)
+    parts = _parts(node)
+    formula = parts["value"]
     expected = _value(formula, earlier)
     found = _number_at(result, path, node)
     allowed = STANDARD_ERRORS * (found["stderr"] or 0) + ROUND_OFF * abs(expected)
@@ -55,10 +74,7 @@ def _value(node: Node, earlier: Mapping[str, Result]) -> float:
     text = REFERENCE.sub(
         lambda found: f"({_number_at(earlier, found[1], node)['mean']})", node.text("an expected value")
     )
-    expression = parse(text, node.place)
-    if unknown := [name for name in names(expression) if name != "pi"]:
-        raise node.error(f"an expected value holds numbers and ${{STEP.KEY}}, but not '{unknown[0]}'.")
-    value = evaluate(expression, {"pi": math.pi})
+    value = evaluate(_expression(node, text), {"pi": math.pi})
     if not math.isfinite(value):
         raise node.error("the expected value is not a finite number.")
     return value

@@ -14,6 +14,7 @@ from shs.pipelines.config.sweep import plan_sweep
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.runs.stored import Work
 from shs.pipelines.studies.definition import Pipeline, Step
+from shs.pipelines.studies.expectations import check_formulas
 from shs.pipelines.studies.references import resolve
 
 
@@ -38,6 +39,8 @@ class Study:
                 raise InputError(
                     f"override {argument}: '{key}' is no step, and no step takes it.{suggestion(key, known)}"
                 )
+        for step in steps:
+            check_formulas(step)
         return {step.name: self.plan(step, {}) for step in steps if not step.needs()}
 
     def plan(self, step: Step, results: Mapping[str, Result]) -> Work:

@@ -1,12 +1,14 @@
 """MLflow's web pages on the store, for this machine alone."""
 
 import http.client
+import json
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import closing, suppress
+from typing import Any
 
 from shs.errors import InputError, RunError
 from shs.pipelines.tracking.link import mlflow_environment, tracking_uri
@@ -15,6 +17,11 @@ from shs.pipelines.tracking.store import prepare_store
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
 START_SECONDS = 180
+_WITHOUT_EXTRAS = {
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+}
 
 
 def remote_address() -> str | None:
@@ -31,22 +38,32 @@ class Server:
         options = ["--backend-store-uri", tracking_uri(), "--host", HOST, "--port", str(self._port), "--workers", "1"]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mlflow", "server", *options],
-            env={"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | mlflow_environment(),
+            env=_WITHOUT_EXTRAS | mlflow_environment(),
             stdin=subprocess.DEVNULL,
             stdout=self._log,
             stderr=self._log,
         )
 
-    def wait_until_ready(self) -> None:
+    def first_page(self) -> str:
+        """Wait for the server. MLflow's home page leads to its GenAI views, so go straight to the newest runs."""
         deadline = time.monotonic() + START_SECONDS
         while self._process.poll() is None and time.monotonic() < deadline:
-            with suppress(OSError), closing(http.client.HTTPConnection(HOST, self._port, timeout=2)) as connection:
-                connection.request("GET", "/health")
-                if connection.getresponse().status == 200:
-                    return
+            with suppress(OSError, ValueError):
+                return f"{self.address}/#/experiments/{self._newest_experiment()}/runs?workflowType=machine_learning"
             time.sleep(0.25)
         self.stop()
         raise self._failure()
+
+    def _newest_experiment(self) -> str:
+        experiments = [each["experiment_id"] for each in self._search("experiments", max_results=1000)]
+        runs = self._search("runs", experiment_ids=experiments, max_results=1, order_by=["start_time DESC"])
+        return str(runs[0]["info"]["experiment_id"]) if runs else "0"
+
+    def _search(self, kind: str, **query: Any) -> list[Any]:
+        with closing(http.client.HTTPConnection(HOST, self._port, timeout=30)) as connection:
+            headers = {"Content-Type": "application/json"}
+            connection.request("POST", f"/api/2.0/mlflow/{kind}/search", json.dumps(query), headers)
+            return list(json.load(connection.getresponse()).get(kind, []))
 
     def wait(self) -> None:
         if self._process.wait() > 0:

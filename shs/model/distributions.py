@@ -8,13 +8,14 @@ class Distribution:
     """`formula` turns a standard variate into a draw: U is uniform on (0, 1), E is Exp(1) and Z is normal.
 
     It increases with the variate, so its derivative in an argument is that of the quantile function. With `special`,
-    the formula's Q is that quantile function of `shs.engine.quantiles` at U and the arguments listed after its name.
+    the formula's Q is that quantile function of `shs.engine.runtime.quantiles` at U and the arguments listed after its name.
     """
 
     arguments: tuple[str, ...]
     requirements: tuple[str, ...]
     formula: str
     special: tuple[str, ...] = ()
+    discrete: bool = False
 
 
 _POSITIVE = ("shape > 0", "scale > 0")
@@ -40,6 +41,6 @@ DISTRIBUTIONS: dict[str, tuple[Distribution, ...]] = {
         ),
     ),
     "beta": (Distribution(("a", "b"), ("a > 0", "b > 0"), "Q", ("beta_quantile", "a", "b")),),
-    "bernoulli": (Distribution(("p",), ("p >= 0", "p <= 1"), "1 if U > 1 - p else 0"),),
-    "poisson": (Distribution(("mean",), ("mean >= 0",), "Q", ("poisson_quantile", "mean")),),
+    "bernoulli": (Distribution(("p",), ("p >= 0", "p <= 1"), "1 if U > 1 - p else 0", discrete=True),),
+    "poisson": (Distribution(("mean",), ("mean >= 0",), "Q", ("poisson_quantile", "mean"), discrete=True),),
 }

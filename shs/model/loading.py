@@ -1,6 +1,7 @@
 """Finds a model by name or path, and reads it."""
 
 from pathlib import Path
+from typing import Any
 
 from shs.errors import InputError, suggestion
 from shs.model.document import parse_document, read_text
@@ -32,3 +33,8 @@ def load_model(source: str | Path) -> Model:
         hint = suggestion(str(source), [*builtin, *nearby])
         raise InputError(f"model={source}: there is no such file or built-in model.{hint}")
     return parse_model(read_text(file), file=file)
+
+
+def read_yaml(file: Path) -> Any:
+    """Any YAML file as plain data, with the encodings, limits and messages of a model file."""
+    return parse_document(read_text(file), str(file)).plain()

@@ -1,0 +1,1 @@
+"""Prints an automaton and its equations as the source of a kernel."""

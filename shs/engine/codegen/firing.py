@@ -1,0 +1,194 @@
+"""Prints the parts of a kernel that act at one instant: the start of a path, each event, and the metrics."""
+
+from collections.abc import Iterable
+
+import sympy
+from sympy import Expr, Symbol
+
+from shs.engine.codegen.printer import Printer, block, for_each_parameter, remark, when
+from shs.engine.symbolic.automaton import VARIATES, Event, Kind, Origin, Recipe, tests_of
+from shs.engine.symbolic.equations import Equations, primed
+from shs.engine.symbolic.functions import Kink
+
+_GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn"}
+
+
+class Firing:
+    def __init__(self, equations: Equations, code: Printer) -> None:
+        self.equations, self.code, self.automaton = equations, code, equations.automaton
+        self.clocks = [index for index, event in enumerate(self.automaton.events) if event.delay is not None]
+        self.requirements: list[str] = []
+
+    def _index(self, symbol: Symbol) -> int:
+        return self.automaton.variables[symbol].index
+
+    def _assign(self, values: dict[Symbol, Expr], exact: bool = False) -> list[str]:
+        """All at once, from the values before. Derivatives come first, as they use those values too."""
+        code, equations = self.code, self.equations
+        sensitive = [symbol for symbol in values if symbol in equations.sensitive]
+        lines = self._kink_checks(values.values())
+        if sensitive:
+            changes = ", ".join(code(equations.across_reset(values[symbol]), exact) for symbol in sensitive)
+            lines += for_each_parameter([f"{', '.join(code(primed(symbol)) for symbol in sensitive)} = {changes}"])
+        if values:
+            targets = ", ".join(self.automaton.variables[symbol].label for symbol in values)
+            new = ", ".join(code(value, exact) for value in values.values())
+            lines.append(f"{', '.join(map(code, values))} = {new}{remark(targets)}")
+        return lines
+
+    def _kink_checks(self, exprs: Iterable[Expr]) -> list[str]:
+        lines = []
+        for guard in sorted({kink.args[0] for expr in exprs for kink in expr.atoms(Kink)}, key=str):
+            if (change := self.equations.derivative(guard)) != 0:
+                moved = when(f"{self.code(change)} != 0.0", ["note(s, TIE, -1, AT_KINK)"])
+                lines += when(f"{self.code(guard)} == 0.0", for_each_parameter(moved))
+        return lines
+
+    def _prepare(self, exprs: list[Expr], drawn: set[Symbol] | None = None) -> list[str]:
+        """Draw and define what `exprs` use. `drawn` holds what this firing may have drawn already, and is updated."""
+        automaton, lines = self.automaton, []
+        definitions = automaton.needed(exprs, automaton.instant)
+        used = sympy.Tuple(*exprs, *(automaton.instant[symbol] for symbol in definitions)).free_symbols
+        for symbol in automaton.ordered(used & automaton.draws.keys()):
+            again = f"s.drawn_at[{self._index(symbol)}] != s.firings" if drawn and symbol in drawn else ""
+            lines += when(again, self._draw(symbol))
+        if drawn is not None:
+            drawn |= used
+        for symbol in definitions:
+            lines += self._assign({symbol: automaton.instant[symbol]})
+        return lines
+
+    def _draw(self, symbol: Symbol) -> list[str]:
+        draw, lines = self.automaton.draws[symbol], []
+        for case, recipe in enumerate(draw.recipes):
+            chosen = "" if draw.selector is None else self.code.among(draw.selector, frozenset({case}))
+            lines += when(chosen, self._follow(recipe, symbol))
+        return [*lines, f"s.drawn_at[{self._index(symbol)}] = s.firings"]
+
+    def _follow(self, recipe: Recipe, symbol: Symbol) -> list[str]:
+        lines = self._prepare([recipe.value, *(test for test, _ in recipe.requirements)])
+        for test, text in recipe.requirements:
+            self.requirements.append(f"input '{self.automaton.draws[symbol].stream}': {text}")
+            failure = f"fail(s, status.BAD_ARGUMENT, {len(self.requirements) - 1}, 0.0)"
+            lines += when(f"not {self.code.holds(test)}", [failure])
+        for name, variate in VARIATES.items():
+            if recipe.value.has(variate):
+                lines.append(f"{self.code(variate)} = {_GENERATORS[name]}(s, {self._index(symbol)})")
+        return lines + self._assign({symbol: recipe.value}, exact=True)
+
+    def _set_states(self, values: dict[Symbol, Expr], checked: bool) -> list[str]:
+        lines = self._assign(values)
+        for state, value in values.items():
+            if checked and not value.is_Number:
+                failure = f"fail(s, status.STATE_NOT_FINITE, {self._index(state)}, 0.0)"
+                lines += when(f"not finite({self.code(state)})", [failure])
+        return lines
+
+    def _arm(self, clock: int, drawn: set[Symbol] | None) -> list[str]:
+        event = self.automaton.events[self.clocks[clock]]
+        assert event.delay is not None
+        lines = self._prepare([event.delay], drawn) + self._kink_checks([event.delay])
+        if (change := self.equations.of_due_time(event)) != 0:
+            lines += for_each_parameter([f"ddue[{clock}, p] = {self.code(change)}"])
+        if event.absolute:
+            return [*lines, f"s.due[{clock}] = {self.code(event.delay)}{remark(event.name)}"]
+        return [*lines, f"set_timer(s, {clock}, {self.code(event.delay)}){remark(event.name)}"]
+
+    def start(self) -> list[str]:
+        automaton = self.automaton
+        lines = [f"{self.code(m)} = {modes.initial}{self.code.label(m)}" for m, modes in automaton.modes.items()]
+        recorded = [
+            s for s, draw in automaton.draws.items() if any(way.value.has(VARIATES["K"]) for way in draw.recipes)
+        ]
+        lines += block(f"for stream in range({len(automaton.draws)}):", ["seed_stream(s, stream)"])
+        lines += [f"s.stream[{self._index(symbol)}] = 0" for symbol in recorded]
+        lines += for_each_parameter(block("for i in range(len(x)):", ["dx[i, p] = 0.0"]))
+        for state, value in automaton.initial.items():
+            if value.is_Number:
+                lines.append(f"{self.code(state)} = {self.code(value)}{self.code.label(state)}")
+            else:
+                lines += self._prepare([value]) + self._set_states({state: value}, checked=not value.is_Symbol)
+        for clock, index in enumerate(self.clocks):
+            (context,) = automaton.events[index].contexts
+            if all(automaton.modes[mode].initial in values for mode, values in context):
+                lines += self._arm(clock, None)
+        return lines
+
+    def open_window(self) -> list[str]:
+        integrals = self.automaton.integrals
+        lines = [
+            f"{self.code(symbol)} = 0.0{self.code.label(symbol)}" for symbol in (*integrals, *self.automaton.counts)
+        ]
+        return lines + for_each_parameter([f"{self.code(primed(symbol))} = 0.0" for symbol in integrals])
+
+    def fire(self) -> list[str]:
+        return [
+            line
+            for index, event in enumerate(self.automaton.events)
+            for line in block(f"if event == {index}:{remark(event.name)}", [*self._event(index, event), "return"])
+        ]
+
+    def _event(self, index: int, event: Event) -> list[str]:
+        if event.origin is Origin.NEGATIVE_RATE:
+            return [f"fail(s, status.NEGATIVE_RATE, {index}, 0.0)"]
+        automaton, code = self.automaton, self.code
+        drawn: set[Symbol] = set()
+        lines = self._prepare([*event.resets.values(), *(event.move[1:] if event.move else ())], drawn)
+        lines += self._set_states(event.resets, checked=event.origin is Origin.USER)
+        timers = self._timers(index, event, drawn)
+        if event.move:
+            mode, target = event.move
+            if any(f"was{index} " in line for line in timers):
+                lines.append(f"was{index} = {code(mode)}")
+            lines.append(f"{code(mode)} = {target if target.is_Integer else f'int({code(target, exact=True)})'}")
+        if any(test.arrival for test in tests_of(event.condition)):
+            lines.append(f"s.armed_at[{index}] = -1")
+        if event.origin is Origin.USER:
+            lines += [f"{code(symbol)} += 1.0" for symbol, name in automaton.counts.items() if name == event.name]
+            lines += self._forget_switches(event)
+        return lines + timers
+
+    def _forget_switches(self, event: Event) -> list[str]:
+        """After a reset onto its guard, an `if` starts from its truth there, and not from the branch it was in."""
+        automaton, lines = self.automaton, []
+        for switch in automaton.events:
+            if switch.origin is Origin.SWITCH and switch.move and not switch.continuous:
+                guards = [automaton.guards[test.guard].expr for test in tests_of(switch.condition)]
+                if any(automaton.moves(guard) and guard.free_symbols & event.resets.keys() for guard in guards):
+                    lines.append(f"{self.code(switch.move[0])} = {automaton.modes[switch.move[0]].initial}")
+        return lines
+
+    def _timers(self, index: int, event: Event, drawn: set[Symbol]) -> list[str]:
+        """Start the timers whose events become feasible or have fired, and cancel those that cease to be feasible."""
+        lines = []
+        for clock, other in enumerate(self.clocks):
+            (context,) = self.automaton.events[other].contexts
+            feasible = dict(context).get(event.move[0]) if event.move else None
+            if feasible is None or event.move is None:
+                lines += self._arm(clock, drawn) if other == index else []
+                continue
+            mode, target = event.move
+            sources = event.sources(mode, len(self.automaton.modes[mode].names))
+            if int(target) not in feasible:
+                lines += [f"s.due[{clock}] = np.inf"] if sources & feasible else []
+            elif other == index or not sources & feasible:
+                lines += self._arm(clock, drawn)
+            elif sources - feasible:
+                lines += when(self.code.among(mode, sources - feasible, f"was{index}"), self._arm(clock, drawn))
+        return lines
+
+    def finish(self) -> list[str]:
+        """One row of results: each metric, and then each metric's gradient."""
+        metrics = [*self.automaton.metrics.values()]
+        lines = [*self._prepare(metrics), f"row = s.row * {len(metrics)} * (1 + PARAMETERS)"]
+        gradients = []
+        for number, metric in enumerate(metrics):
+            lines.append(f"report(s, results, row + {number}, {self.code(metric)}, status.METRIC_NOT_FINITE, {number})")
+            place = f"row + {len(metrics)} + {number} * PARAMETERS + p"
+            change = self.code(self.equations.derivative(metric))
+            gradients.append(f"report(s, results, {place}, {change}, status.GRADIENT_NOT_FINITE, {number})")
+        return lines + for_each_parameter(gradients)
+
+    @property
+    def streams(self) -> list[str]:
+        return [self.automaton.draws[symbol].stream for symbol in self.automaton.of_kind(Kind.DRAW)]

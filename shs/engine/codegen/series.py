@@ -1,0 +1,225 @@
+"""The expansion of any other model, as truncated Taylor series built one coefficient at a time."""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Expr
+
+from shs.engine.codegen.expansion import Expansion
+from shs.engine.codegen.printer import Printer, added, block, for_each_parameter, when
+from shs.engine.symbolic.automaton import TIME
+from shs.engine.symbolic.degrees import written_degree
+from shs.engine.symbolic.equations import Equations, primed
+from shs.engine.symbolic.functions import Pick, Power, PowerLog, Scaled
+from shs.engine.symbolic.guards import branches
+
+_HIGHEST_ORDER = 40
+_DORMANT = {sympy.exp: 36.0, sympy.tanh: 18.0}  # beyond these arguments the function is flat to round-off
+_SLOPES: dict[type, Callable[[Expr], Expr]] = {  # the derivative, from the function's own value
+    sympy.exp: lambda value: value,
+    sympy.sin: lambda value: sympy.cos(value.args[0]),
+    sympy.cos: lambda value: -sympy.sin(value.args[0]),
+    sympy.tan: lambda value: 1 + value**2,
+    sympy.tanh: lambda value: 1 - value**2,
+    sympy.atan: lambda value: 1 / (1 + value.args[0] ** 2),
+}
+
+
+def _at_first(code: str) -> str:
+    return f"choose(k == 0, {code}, 0.0)"
+
+
+class SeriesExpansion(Expansion):
+    """Each subexpression gets a row of `v`, or of `w` if it is a derivative, within the branch that computes it."""
+
+    error = "s.tolerance"
+
+    def __init__(self, equations: Equations, code: Printer, order: int) -> None:
+        super().__init__(equations, code)
+        automaton = self.automaton
+        self.order = min(max(order, 2 * written_degree(automaton)), _HIGHEST_ORDER)
+        for index, guard in enumerate(automaton.guards):
+            if automaton.moves(guard.expr):
+                self.guard_rows[index], self.guard_degrees[index] = self.new_row(), self.order - 1
+        self.known: dict[tuple[str, Expr], int] = {("", state): row for state, row in self.state_rows.items()}
+        self.moving_primes = {primed(symbol) for symbol in automaton.moving - {TIME}}
+        self.primes = {primed(symbol) for symbol in automaton.variables}
+        self.branch = ""  # the condition under which the present lines run
+        self.in_derivative = False
+        self.constants: list[str] = []  # computed before the loops
+        self.values: list[str] = []  # for one k
+        self.changes: list[str] = []  # for one k and one parameter
+        self.spans: list[str] = []  # limits on the step
+        if equations.sensitive:
+            self.derivative_rows, self.derivative_order = len(self.state_rows), self.order
+            self.known |= {("", primed(state)): row for state, row in self.state_rows.items()}
+
+    def _constant(self, expr: Expr) -> str:
+        if expr.is_Atom:
+            return self.code(expr)
+        self.constants.append(f"a{len(self.constants)} = {self.code(expr)}")
+        return f"a{len(self.constants) - 1}"
+
+    def _found(self, expr: Expr) -> int | None:
+        return self.known.get((self.branch, expr), self.known.get(("", expr)))
+
+    def _coefficient(self, expr: Expr) -> str:
+        """Code for coefficient k."""
+        moves = self.automaton.moves
+        if not moves(expr):
+            return _at_first(self._constant(expr))
+        if self._found(expr) is None and expr.is_Add:
+            return added([self._coefficient(term) for term in expr.args], exact=self.in_derivative)
+        moving, still = sympy.sift(sympy.Mul.make_args(expr), moves, binary=True)
+        if self._found(expr) is None and still:
+            return f"{self._constant(sympy.Mul(*still))} * {self._coefficient(sympy.Mul(*moving))}"
+        return f"v[{self._row(expr)}, k]"
+
+    def _row(self, expr: Expr) -> int:
+        if (row := self._found(expr)) is not None:
+            return row
+        row = self.new_row()
+        code = self._recurrence(expr, row)
+        self.known[self.branch, expr] = row
+        if type(expr) not in _SLOPES:
+            self.values.append(f"v[{row}, k] = {code}")
+            return row
+        position = len(self.values)  # the slope's series uses this one, and is needed only up to k − 1
+        self.values.append("")
+        slope = self._row(_SLOPES[type(expr)](expr))
+        self.values[position] = f"v[{row}, k] = {code.format(slope=slope)}"
+        return row
+
+    def _recurrence(self, expr: Expr, row: int) -> str:
+        moves = self.automaton.moves
+        if expr == TIME:
+            return "choose(k == 0, s.t, choose(k == 1, s.unit, 0.0))"
+        if expr.is_Add or not all(map(moves, sympy.Mul.make_args(expr))):
+            return self._coefficient(expr)
+        if expr.is_Mul:
+            return f"product(v, {self._row(expr.args[0])}, {self._row(sympy.Mul(*expr.args[1:]))}, k)"
+        if isinstance(expr, Power) and moves(expr.args[1]):
+            base, exponent = expr.args
+            return self._coefficient(sympy.exp(exponent * sympy.log(base, evaluate=False), evaluate=False))
+        if expr.is_Pow and expr.exp != -1:
+            half = expr.exp // 2
+            return f"product(v, {self._row(expr.base**half)}, {self._row(expr.base ** (expr.exp - half))}, k)"
+        a = self._row(expr.args[0])
+        if expr.is_Pow:
+            self._limit(f"span_of_reciprocal(v[{row}], span)")
+            return f"reciprocal(v, {row}, {a}, k)"
+        if isinstance(expr, Power):
+            return f"power(v, {row}, {a}, {self._constant(expr.args[1])}, k, {self.in_derivative})"
+        if isinstance(expr, PowerLog):
+            return f"logarithm_beside_power(v, {row}, {a}, k)"
+        if type(expr) in _DORMANT:
+            self._limit(f"span_of_exponent(v[{a}], span, {_DORMANT[type(expr)]})")
+        later = f"chain(v, {a}, {{slope}}, k)" if type(expr) in _SLOPES else f"inverse_chain(v, {row}, {a}, {a}, k)"
+        return f"{self.code.function(expr)}(v[{a}, 0]) if k == 0 else {later}"
+
+    def _limit(self, code: str) -> None:
+        if not self.in_derivative:
+            self.spans += when(self.branch, [f"span = {code}"])
+
+    def _change(self, expr: Expr) -> str:
+        """Code for coefficient k of an expression that is linear in the derivatives."""
+        moves = self.automaton.moves
+        if not moves(expr) and self.moving_primes.isdisjoint(expr.free_symbols):
+            return _at_first(self.code(expr))
+        if (row := self._found(expr)) is not None:
+            return f"w[{row}, k, p]"
+        if expr.is_Add:
+            return added([self._change(term) for term in expr.args])
+        (change,), slopes = sympy.sift(expr.args, lambda part: bool(self.primes & part.free_symbols), binary=True)
+        if isinstance(expr, Scaled) and not moves(slopes[0]):
+            return f"scaled({self._constant(slopes[0])}, {self._change(change)})"
+        moving, still = sympy.sift(sympy.Mul.make_args(sympy.Mul(*slopes)), moves, binary=True)
+        factor = f"{self._constant(sympy.Mul(*still))} * " if still else ""
+        if not moving:
+            return factor + self._change(change)
+        slope = self._row(sympy.Mul(*moving))
+        if not moves(change) and self.moving_primes.isdisjoint(change.free_symbols):
+            return f"{factor}v[{slope}, k] * {self.code(change)}"
+        if self._found(change) is None:
+            code = self._change(change)
+            self.changes.append(f"w[{self._new_derivative_row(change)}, k, p] = {code}")
+        return f"{factor}derivative_product(v, {slope}, w, {self._found(change)}, k, p)"
+
+    def _new_derivative_row(self, expr: Expr) -> int:
+        self.known[self.branch, expr] = self.derivative_rows
+        self.derivative_rows += 1
+        return self.derivative_rows - 1
+
+    def _assign(self, template: str, expr: Expr, branch: str = "") -> None:
+        """Add the lines that compute coefficient k of `expr` and store it by `template`, case by case."""
+        if isinstance(expr, Pick):
+            for case, values in branches(expr).items():
+                self._assign(template, case, self.code.among(expr.args[0], values))
+            return
+        earlier_values, earlier_changes = self.values, self.changes
+        self.values, self.changes, self.branch = [], [], branch
+        line = template.format((self._change if self.in_derivative else self._coefficient)(expr))
+        (self.changes if self.in_derivative else self.values).append(line)
+        self.values = earlier_values + when(branch, self.values)
+        self.changes = earlier_changes + when(branch, self.changes)
+        self.branch = ""
+
+    def _loop(self, lines: list[str]) -> list[str]:
+        return block(f"for k in range({self.order}):", ["step = s.unit / (k + 1)", *lines] if lines else [])
+
+    def expand(self) -> list[str]:
+        automaton, code = self.automaton, self.code
+        before, after = [], []
+        for symbol in self.definitions:
+            if symbol in automaton.moving:
+                row = self.new_row()
+                self._assign(f"v[{row}, k] = {{}}", automaton.located[symbol])
+                self.known["", symbol] = row
+                after.append(f"{code(symbol)} = v[{row}, 0]{code.label(symbol)}")
+            else:
+                before.append(f"{code(symbol)} = {code(automaton.located[symbol])}{code.label(symbol)}")
+        for state, row in self.state_rows.items():
+            before.append(f"v[{row}, 0] = {code(state)}{code.label(state)}")
+            self._assign(f"v[{row}, k + 1] = {{}} * step", automaton.flows[state])
+        for index, row in self.guard_rows.items():
+            guard = automaton.guards[index]
+            self._assign(f"v[{row}, k] = {{}}", guard.expr, code.active(guard.contexts))
+        lines = before + self.constants + self._loop(self.values) + after
+        self.constants, self.values = [], []
+        return lines
+
+    def watch_moving(self, index: int) -> list[str]:
+        guard = self.automaton.guards[index]
+        lines = [] if guard.edge is None else [f"guards[{index}].exponent = {self.code(guard.edge)}"]
+        return [*lines, f"watch_curve(s, {index}, {self.code.terms(guard.expr)[1]})"]
+
+    def plan(self) -> list[str]:
+        lines = self._expand_derivatives() if self.equations.sensitive else []
+        rows = len(self.state_rows)
+        counts = f"{rows}, {rows if self.equations.sensitive else 0}"
+        uses_time = any(expr == TIME for _, expr in self.known)
+        return [*lines, "span = GROWTH", *self.spans, f"return plan_series(s, reach, span, {counts}, {uses_time})"]
+
+    def _expand_derivatives(self) -> list[str]:
+        automaton, change = self.automaton, self.equations.between_events
+        self.in_derivative = True
+        flows = [*automaton.flows.values()]
+        for symbol in automaton.needed(flows, automaton.located):
+            if symbol in automaton.moving:
+                row = self._new_derivative_row(primed(symbol))
+                self._assign(f"w[{row}, k, p] = {{}}", change(automaton.located[symbol]))
+        starts = []
+        for state, row in self.state_rows.items():
+            starts.append(f"w[{row}, 0, p] = {self.code(primed(state))}")
+            self._assign(f"w[{row}, k + 1, p] = {{}} * step", change(automaton.flows[state]))
+        before = self.definition_derivatives(flows, moving=False) + self.constants + for_each_parameter(starts)
+        return before + self._loop(self.values + for_each_parameter(self.changes))
+
+    def advance(self) -> list[str]:
+        lines, derivatives = ["span = wait / s.unit"], []
+        for state, row in self.state_rows.items():
+            lines.append(
+                f"{self.code(state)} += span * value_at(v[{row}], 1, {self.order}, span){self.code.label(state)}"
+            )
+            derivatives.append(f"{self.code(primed(state))} += derivative_change(w, {row}, p, span)")
+        return lines + for_each_parameter(derivatives if self.equations.sensitive else [])

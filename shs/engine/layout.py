@@ -1,0 +1,161 @@
+"""The memory of one running path, and what Python must know about a kernel to fill and read it."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+NO_EVENT = 1 << 30
+HISTORY = 32  # events remembered for error messages; a power of two
+
+_GUARD = {
+    "side": "f8",  # has the sign that the guard has just afterwards
+    "sign": "f8",  # has the sign of its value: 0 if it is on zero
+    "slope": "f8",  # ġ, when on zero
+    "slack": "f8",  # a value this small still counts as zero
+    "size": "f8",  # of its terms
+    "noise": "f8",  # the error of its value over the last step
+    "skip": "f8",  # the time until it has surely left zero
+    "exponent": "f8",  # for an edge: that of the power whose base it is
+    "met_at": "i8",  # the last instant at which motion brought it to zero
+    "used_at": "i8",  # the last instant at which it gave τ′
+    "row": "i8",  # of its Taylor coefficients
+    "degree": "i8",
+    "is_edge": "i8",
+    "can_tie": "i8",  # it has a derivative, and a real event depends on it
+    "can_graze": "i8",  # and θ can affect it
+}
+_SCALARS = {
+    "t": "f8",
+    "t_low": "f8",  # time is t + t_low, so that round-off does not pile up
+    "start": "f8",  # of the window that the metrics cover
+    "warmup": "f8",
+    "horizon": "f8",
+    "tolerance": "f8",
+    "crowd": "f8",  # a timer fires without another look if no other is due within this share of t
+    "first_unit": "f8",
+    "next_unit": "f8",
+    "unit": "f8",  # of time, in Taylor coefficients
+    "elapsed": "f8",  # since the last event
+    "slip": "f8",  # the round-off of the step just taken
+    "blur": "f8",  # the uncertainty of the present instant
+    "creep": "f8",  # the last tiny step away from an edge
+    "root": "f8",  # the wait until `root_guard` is met
+    "detail": "f8",  # for an error message
+    "root_guard": "i8",
+    "event": "i8",  # the first whose condition holds
+    "arrived": "i8",  # the guard that ended the step just taken
+    "fresh": "i8",  # nothing has happened since that step
+    "fired": "i8",  # an event has fired at this instant
+    "shifted": "i8",  # τ′ is not 0, so `dx` holds X
+    "broken": "i8",  # a guard that has no finite value
+    "instant": "i8",
+    "zero_count": "i8",
+    "curve_count": "i8",
+    "due_count": "i8",
+    "status": "i8",
+    "culprit": "i8",  # what the status is about
+    "phase": "i8",
+    "budget": "i8",  # passes through the event loop before returning to Python
+    "path": "i8",
+    "path_step": "i8",
+    "row": "i8",  # of the results
+    "rows": "i8",
+    "unreported": "i8",  # windows end without their metrics
+    "theta_stride": "i8",
+    "first_user_event": "i8",
+    "firings": "i8",
+    "firings_at_start": "i8",
+    "gap_count": "i8",
+    "events": "i8",
+}
+_NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
+TIE, GRAZING = 0, 1  # the notes that a path keeps
+AT_END, AT_KINK = -2, -3  # in a note, in place of an event
+NEW_PATH, NEW_WINDOW, RESUME = range(3)  # what the next call of a kernel begins with
+
+
+def _record(fields: dict[str, Any]) -> np.dtype[Any]:
+    """Tuples are (type, *shape). No array is empty, which numba would refuse."""
+    entries = [
+        (name, kind[0], tuple(max(1, size) for size in kind[1:])) if isinstance(kind, tuple) else (name, kind)
+        for name, kind in fields.items()
+    ]
+    return np.dtype((np.record, np.dtype(entries, align=True)))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Plain data, stored beside each compiled kernel."""
+
+    sizes: dict[str, int]
+    polynomial: bool  # and so exact, with time in its own unit
+    guard_tables: dict[str, list[int]]  # fixed fields of the guards
+    tables: dict[str, list[Any]]  # other arrays that never change
+    states: list[str]
+    series_rows: list[int]  # for each state, its row of `v`; −1 if it never moves
+    guards: list[str]
+    events: list[str]
+    event_origins: list[str]
+    modes: list[str]
+    mode_origins: list[str]
+    streams: list[str]
+    requirements: list[str]
+    metrics: list[str]
+    random: bool
+    influences: list[list[str]]  # [metric, parameter]
+    discontinuous: list[list[str]]  # [metric, parameter, reason]
+    suspect: list[list[str]]
+
+    @functools.cached_property
+    def dtype(self) -> np.dtype[Any]:
+        n = self.sizes
+        columns, clocks = n["gradients"], n["clocks"] + 1  # the last clock is the end of the window
+        return _record(
+            _SCALARS
+            | {
+                "theta": ("f8", n["theta"]),
+                "c": ("f8", n["c"]),
+                "x": ("f8", n["x"]),
+                "d": ("f8", n["d"]),
+                "u": ("f8", n["u"]),
+                "mode": ("i8", n["mode"]),
+                "count": ("f8", n["count"]),
+                "due": ("f8", clocks),
+                "due_low": ("f8", clocks),
+                "stream": ("u8", n["u"]),
+                "key": ("u8", n["u"]),
+                "drawn_at": ("i8", n["u"]),
+                "guards": (_record(_GUARD), n["guards"]),
+                "zeros": ("i8", n["guards"]),  # the active guards that are on zero
+                "curves": ("i8", n["guards"]),  # the active guards whose roots must be searched for
+                "armed_at": (
+                    "i8",
+                    n["events"],
+                ),  # the last instant that an event waiting for an arrival was feasible at
+                "event_clock": ("i8", n["events"]),
+                "event_guards": ("i8", n["events"], n["tests"]),
+                "event_counts": ("i8", n["events"]),  # 1 if users would call it an event
+                "clock_event": ("i8", clocks),
+                "clock_is_direct": ("i8", clocks),
+                "clock_is_sensitive": ("i8", clocks),
+                "table_start": ("i8", n["tables"]),
+                "table_rows": ("i8", n["tables"]),
+                "v": ("f8", n["series"], n["order"] + 1),  # Taylor coefficients
+                "work": ("f8", n["order"] + 1),
+                "w": ("f8", n["derivative_series"], n["derivative_order"] + 1, columns),
+                "tau": ("f8", columns),  # τ′
+                "delta": ("f8", columns),  # a change in τ′
+                "dg": ("f8", columns),  # G of one guard
+                "dg_size": ("f8", columns),
+                "dx": ("f8", n["x"], columns),
+                "dd": ("f8", n["d"], columns),
+                "du": ("f8", n["u"], columns),
+                "ddue": ("f8", clocks, columns),
+                "dtheta": ("f8", n["theta"], columns),
+                "recent_events": ("i8", HISTORY),
+                "recent_gaps": ("f8", HISTORY),
+                "notes": (_record(_NOTE), 2),
+            }
+        )

@@ -1,0 +1,130 @@
+"""Watching guards: which side of zero each is on just afterwards, and when it will next be met."""
+
+import numpy as np
+
+from shs.engine.layout import GRAZING
+from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Path, called, choose, finite, inlined, note
+from shs.engine.runtime.roots import first_root, size_at, value_at
+
+_CLEAR = 16.0  # a value this many times the noise has surely left zero
+
+
+@inlined
+def _on_zero(s: Path, j: int, value: float, slope: float, size: float) -> None:
+    """Hold a guard at zero until it moves, and record whether motion has just brought it there."""
+    guard = s.guards[j]
+    if not finite(value):
+        s.broken, slope = j, np.nan
+    if s.fresh and (guard.sign != 0.0 or s.arrived == j):
+        guard.met_at, guard.skip = s.instant, 0.0
+        guard.slack = 2.0 * abs(value)
+        if slope != 0.0:
+            s.blur = max(s.blur, 2.0 * (abs(value) + EPSILON * size) / abs(slope))
+    guard.sign, guard.side, guard.slope = 0.0, slope, slope
+    s.zeros[s.zero_count] = j
+    s.zero_count += 1
+
+
+@inlined
+def watch_level(s: Path, j: int, value: float, size: float) -> None:
+    """A guard that only jumps."""
+    guard = s.guards[j]
+    if abs(value) > ROUND_OFF * size:
+        guard.sign = guard.side = value
+    else:
+        guard.sign = 0.0
+        _on_zero(s, j, value, 0.0, size)
+
+
+@inlined
+def watch_line(s: Path, j: int, value: float, slope: float, size: float) -> None:
+    """A guard that is linear in time."""
+    guard = s.guards[j]
+    if abs(value) > ROUND_OFF * size + guard.slack + abs(slope) * s.slip and s.arrived != j:
+        guard.sign, guard.side, guard.slack = value, value, 0.0
+        root = -value / slope
+        root = choose(root > 0.0, root, INFINITY)
+        s.root_guard = choose(root < s.root, j, s.root_guard)
+        s.root = choose(root < s.root, root, s.root)
+    else:
+        _on_zero(s, j, value, slope, size)
+
+
+@called
+def _curve_on_zero(s: Path, j: int) -> None:
+    guard = s.guards[j]
+    c, degree, blur = s.v[guard.row], guard.degree, s.blur
+    _on_zero(s, j, c[0], c[1] / s.unit, guard.size)
+    c[0] = 0.0
+    if guard.met_at != s.instant:
+        guard.skip = 0.0
+    elif s.fresh:
+        clear = _CLEAR * guard.noise
+        leaves = clear / abs(c[1])
+        if c[1] == 0.0 or leaves * leaves * size_at(c, 2, degree, leaves) > clear:  # the slope is lost in the noise
+            for k in range(2, degree + 1):
+                if c[k] != 0.0 and not leaves <= (clear / abs(c[k])) ** (1.0 / k):
+                    leaves = (clear / abs(c[k])) ** (1.0 / k)
+            guard.skip, s.blur = 2.0 * leaves * s.unit if finite(leaves) else 0.0, blur
+            guard.slope = 0.0
+            if guard.can_graze:
+                note(s, GRAZING, j, -1)
+    elif guard.skip > 0.0 and not s.fired:
+        guard.slope = 0.0
+    else:
+        guard.skip = 0.0
+    first = 1
+    while first < degree and c[first] == 0.0:
+        first += 1
+    guard.side = value_at(c, first, degree, max(guard.skip, s.blur) / s.unit)
+    if guard.side * guard.slope < 0.0:
+        guard.slope = 0.0
+
+
+@inlined
+def watch_curve(s: Path, j: int, size: float) -> None:
+    """Any other guard, whose Taylor coefficients are in its row of `v`."""
+    guard = s.guards[j]
+    value = s.v[guard.row, 0]
+    guard.size = size
+    s.curves[s.curve_count] = j
+    s.curve_count += 1
+    crossed = s.fresh and (s.arrived == j or np.sign(value) * guard.sign < 0.0)
+    if abs(value) > ROUND_OFF * size + guard.slack and not crossed:
+        guard.sign, guard.side, guard.slack = value, value, 0.0
+    else:
+        _curve_on_zero(s, j)
+
+
+@called
+def find_curve_roots(s: Path, limit: float, error: float) -> None:
+    """Lower `s.root` to the first root of any curve within `limit`. `error` is that of the coefficients."""
+    for position in range(s.curve_count):
+        j = s.curves[position]
+        guard = s.guards[j]
+        start = max(guard.skip, s.blur) / s.unit if guard.sign == 0.0 else 0.0
+        end = min(limit, s.root) / s.unit
+        root = first_root(s.v[guard.row], guard.degree, start, end, error, ROUND_OFF * guard.size, s.work[:]) * s.unit
+        if root < s.root:
+            s.root, s.root_guard = root, j
+
+
+@inlined
+def carry_curves(s: Path, wait: float, error: float) -> None:
+    """Before a step: what the next look needs to tell a met guard from round-off."""
+    for position in range(s.curve_count):
+        guard = s.guards[s.curves[position]]
+        c, span = s.v[guard.row], wait / s.unit
+        travel = span * size_at(c, 1, guard.degree, span)
+        guard.noise = error * (abs(c[0]) + travel) + ROUND_OFF * guard.size
+        if guard.sign == 0.0:
+            halfway = value_at(c, 0, guard.degree, 0.5 * span)
+            if abs(halfway) > guard.noise + guard.slack:
+                guard.sign, guard.slack = halfway, 0.0
+        guard.slack = max(guard.slack, ROUND_OFF * travel)
+
+
+@inlined
+def has_arrived(s: Path, j: int, event: int) -> bool:
+    """Motion has just brought the guard to zero while the event was feasible, and the event has not yet fired."""
+    return (s.guards[j].met_at == s.instant) & (s.guards[j].sign == 0.0) & (s.armed_at[event] == s.instant)

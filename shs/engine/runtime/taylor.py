@@ -1,0 +1,78 @@
+"""Recurrences for Taylor coefficients. `v[row, k]` is coefficient k of one series; each function returns a new one."""
+
+import numpy as np
+
+from shs.engine.runtime.basics import Array, inlined, power_log
+
+
+@inlined
+def product(v: Array, a: int, b: int, k: int) -> float:
+    total = 0.0
+    for j in range(k + 1):
+        total += v[a, j] * v[b, np.uint64(k - j)]
+    return total
+
+
+@inlined
+def derivative_product(v: Array, a: int, w: Array, b: int, k: int, p: int) -> float:
+    """Series a of `v` times the derivative series b of `w`, for parameter p."""
+    total = 0.0
+    for j in range(k + 1):
+        total += v[a, np.uint64(k - j)] * w[b, j, p]
+    return total
+
+
+@inlined
+def chain(v: Array, a: int, slope: int, k: int) -> float:
+    """For k ≥ 1, of a function of a whose derivative is the series `slope`: ṙ = slope · ȧ."""
+    total = 0.0
+    for j in range(1, k + 1):
+        total += j * v[a, j] * v[slope, np.uint64(k - j)]
+    return total / k
+
+
+@inlined
+def inverse_chain(v: Array, out: int, a: int, divisor: int, k: int) -> float:
+    """For k ≥ 1, of a function of a with divisor · ṙ = ȧ."""
+    total = 0.0
+    for j in range(1, k):
+        total += j * v[out, j] * v[divisor, np.uint64(k - j)]
+    return (v[a, k] - total / k) / v[divisor, 0]
+
+
+@inlined
+def reciprocal(v: Array, out: int, a: int, k: int) -> float:
+    if k == 0:
+        return 1.0 / v[a, 0]
+    total = 0.0
+    for j in range(k):
+        total += v[out, j] * v[a, np.uint64(k - j)]
+    return -total * v[out, 0]
+
+
+@inlined
+def power(v: Array, out: int, a: int, exponent: float, k: int, in_derivative: bool) -> float:
+    """a ṙ = exponent · r ȧ. At a = 0 there is no series: the power is held for one tiny step, and its slope is 0."""
+    base = v[a, 0]
+    if k == 0:
+        if base == 0.0 and in_derivative and exponent < 0.0:
+            return 0.0
+        return np.sqrt(base) if exponent == 0.5 else 1.0 / np.sqrt(base) if exponent == -0.5 else base**exponent
+    total = 0.0
+    for j in range(k):
+        total += (exponent * (k - j) - j) * v[a, np.uint64(k - j)] * v[out, j]
+    return 0.0 if base == 0.0 else total * (1.0 / (k * base))
+
+
+@inlined
+def logarithm_beside_power(v: Array, out: int, a: int, k: int) -> float:
+    return power_log(v[a, 0]) if k == 0 or v[a, 0] == 0.0 else inverse_chain(v, out, a, a, k)
+
+
+@inlined
+def derivative_change(w: Array, row: int, p: int, span: float) -> float:
+    """How much a derivative series of `w` changes over the span."""
+    change = 0.0
+    for k in range(1, w.shape[1]):
+        change = (change + w[row, np.uint64(w.shape[1] - k), p]) * span
+    return change

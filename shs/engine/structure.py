@@ -1,0 +1,117 @@
+"""Separates a model's structure, which is compiled, from its numbers, which are arguments of the kernel."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shs.model import Model
+from shs.model.expressions import Expr, Name, evaluate, names
+from shs.model.schema import Choice, Jumps, Law, Levels, Recorded, Source, Trace
+
+
+@dataclass(frozen=True)
+class Table:
+    """Stands for a list of numbers."""
+
+    index: int
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """A `Choice`. A table of weights holds their running shares."""
+
+    values: Table | tuple[Expr, ...]
+    weights: Table | tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Replayed:
+    values: Table
+    resampled: bool
+
+
+Drawn = Law | Weighted | Replayed | Expr
+
+
+@dataclass(frozen=True)
+class JumpSignal:
+    jumps: Drawn
+    every: Drawn
+    drift: Expr | None
+
+
+@dataclass(frozen=True)
+class LevelSignal:
+    levels: tuple[Expr, ...]
+    durations: tuple[Drawn, ...]
+    transitions: tuple[Drawn, ...] | None
+
+
+@dataclass(frozen=True)
+class TraceSignal:
+    times: Table
+    values: Table
+    slopes: Table | None
+
+
+class Structure:
+    """A model's inputs, with each number replaced by a constant named `#k` and each list of numbers by a table."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.constants = dict(model.constants)
+        self.tables: list[NDArray[np.float64]] = []
+        self.table_inputs: list[str] = []
+        self.inputs: dict[str, Drawn | JumpSignal | LevelSignal | TraceSignal] = {}
+        for self._input, value in model.inputs.items():
+            if isinstance(value, Jumps):
+                drift = value.drift and self._slot(value.drift)
+                self.inputs[self._input] = JumpSignal(self._source(value.jumps), self._source(value.every), drift)
+            elif isinstance(value, Levels):
+                self.inputs[self._input] = LevelSignal(
+                    tuple(map(self._slot, value.levels)),
+                    tuple(map(self._source, value.durations)),
+                    value.transitions and tuple(map(self._source, value.transitions)),
+                )
+            elif isinstance(value, Trace):
+                slopes = self._table(np.diff(value.values) / np.diff(value.times)) if value.linear else None
+                self.inputs[self._input] = TraceSignal(self._table(value.times), self._table(value.values), slopes)
+            else:
+                self.inputs[self._input] = self._source(value)
+
+    def digest(self) -> str:
+        """Equal for two models exactly when one kernel serves both."""
+        model = self.model
+        constraints = [constraint for constraint in model.constraints if constraint.metric]
+        parts = [*model.parameters], [*self.constants], self.inputs, model.states, model.definitions, model.flows
+        text = repr((*parts, model.automata, model.events, model.metrics, constraints))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def _slot(self, expr: Expr) -> Expr:
+        if names(expr):
+            return expr
+        name = f"#{len(self.constants)}"
+        self.constants[name] = evaluate(expr, {})
+        return Name(name)
+
+    def _table(self, values: NDArray[np.float64]) -> Table:
+        self.tables.append(values)
+        self.table_inputs.append(self._input)
+        return Table(len(self.tables) - 1)
+
+    def _list(self, exprs: tuple[Expr, ...], shares: bool) -> Table | tuple[Expr, ...]:
+        if any(map(names, exprs)):
+            return tuple(map(self._slot, exprs))
+        values = np.array([evaluate(expr, {}) for expr in exprs])
+        return self._table(values.cumsum() / values.cumsum()[-1] if shares else values)
+
+    def _source(self, source: Source) -> Drawn:
+        if isinstance(source, Law):
+            return replace(source, arguments={key: self._slot(e) for key, e in source.arguments.items()}, place="")
+        if isinstance(source, Choice):
+            return Weighted(self._list(source.values, False), self._list(source.weights, True))
+        if isinstance(source, Recorded):
+            return Replayed(self._table(source.values), source.resampled)
+        return self._slot(source)

@@ -1,0 +1,182 @@
+"""A model in the paper's form: states with flows, guards, and events with resets. Clocks and hazards are timers."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+from sympy import Expr, Symbol
+
+TIME = Symbol("t")
+WINDOW = Symbol("window")  # the length of time that the metrics cover
+VARIATES = {name: Symbol(name) for name in ("U", "E", "Z", "K")}  # uniform, Exp(1), normal, and 0, 1, 2, ... in turn
+
+
+class Kind(StrEnum):
+    """What a symbol stands for. The value is the name of its array in a kernel."""
+
+    PARAMETER = "theta"
+    CONSTANT = "c"
+    STATE = "x"
+    DEFINITION = "d"
+    DRAW = "u"
+    MODE = "mode"
+    COUNT = "count"
+
+
+@dataclass(frozen=True)
+class Variable:
+    kind: Kind
+    index: int
+    label: str
+
+
+Context = frozenset[tuple[Symbol, frozenset[int]]]  # each of these mode variables has one of these values
+ALWAYS: Context = frozenset()
+
+
+@dataclass(frozen=True)
+class Test:
+    """Just afterwards, the guard has one of `signs`. With `arrival`: motion has just brought it to 0."""
+
+    guard: int
+    signs: frozenset[int]
+    arrival: bool = False
+
+
+@dataclass(frozen=True)
+class Logic:
+    op: Literal["and", "or", "not"]
+    parts: tuple["Test | Logic", ...]
+
+
+Condition = Test | Logic
+
+
+def tests_of(condition: Condition | None) -> Iterator[Test]:
+    if isinstance(condition, Test):
+        yield condition
+    elif condition is not None:
+        for part in condition.parts:
+            yield from tests_of(part)
+
+
+@dataclass
+class Guard:
+    """A function whose sign is watched in any of `contexts`.
+
+    `edge` is set if the guard is the base of a power with that exponent. `snap` is a state and the value of it
+    that makes the guard exactly 0.
+    """
+
+    expr: Expr
+    contexts: set[Context] = field(default_factory=set)
+    edge: Expr | None = None
+    snap: tuple[Symbol, Expr] | None = None
+
+
+class Origin(StrEnum):
+    """Why an event exists, in the order in which those due at one instant fire."""
+
+    INPUT = "input"
+    EDGE = "edge"  # the base of a power reaches 0
+    SWITCH = "switch"  # an abs, min, max or if changes branch
+    USER = "user"
+    NEGATIVE_RATE = "negative_rate"  # stops the run
+
+
+@dataclass
+class Event:
+    """Feasible in any of `contexts`. It has a `condition`, or a timer: a `delay`, or with `absolute` a due time.
+
+    A switch fires when the truth of its condition differs from its mode variable.
+    """
+
+    name: str
+    origin: Origin
+    contexts: set[Context]
+    condition: Condition | None = None
+    delay: Expr | None = None
+    absolute: bool = False
+    resets: dict[Symbol, Expr] = field(default_factory=dict)
+    move: tuple[Symbol, Expr] | None = None  # a mode variable and its new value
+    hazard: Symbol | None = None  # the timer state of a `rate` event
+    continuous: bool = False  # a switch whose branches meet
+
+    def sources(self, mode: Symbol, count: int) -> frozenset[int]:
+        """The values of a mode variable at which the event is feasible."""
+        return frozenset().union(*(dict(context).get(mode, range(count)) for context in self.contexts))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A value made from `VARIATES`. Each requirement is an expression that must be 1, with its text."""
+
+    value: Expr
+    requirements: tuple[tuple[Expr, str], ...] = ()
+    continuous: bool = False  # has a density
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One use of a random stream, by one recipe or by one for each value of `selector`."""
+
+    stream: str
+    recipes: tuple[Recipe, ...]
+    selector: Symbol | None = None
+
+
+@dataclass(frozen=True)
+class ModeVariable:
+    names: tuple[str, ...]
+    initial: int
+    origin: Origin
+
+
+@dataclass
+class Automaton:
+    """A `Pick` by a mode variable stands only at the top of a flow or of a located definition.
+
+    Located definitions follow the switches, for use along the flow. The others compare numbers at an instant.
+    """
+
+    variables: dict[Symbol, Variable] = field(default_factory=dict)
+    initial: dict[Symbol, Expr] = field(default_factory=dict)  # of every state, in the order of drawing
+    flows: dict[Symbol, Expr] = field(default_factory=dict)  # of the states that move
+    located: dict[Symbol, Expr] = field(default_factory=dict)
+    instant: dict[Symbol, Expr] = field(default_factory=dict)
+    draws: dict[Symbol, Draw] = field(default_factory=dict)
+    modes: dict[Symbol, ModeVariable] = field(default_factory=dict)
+    guards: list[Guard] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    integrals: list[Symbol] = field(default_factory=list)
+    finals: list[Symbol] = field(default_factory=list)
+    counts: dict[Symbol, str] = field(default_factory=dict)
+    metrics: dict[str, Symbol] = field(default_factory=dict)
+    moving: set[Symbol] = field(default_factory=lambda: {TIME})  # whatever can change between events
+    sizes: dict[Kind, int] = field(default_factory=lambda: dict.fromkeys(Kind, 0))
+
+    def add(self, kind: Kind, label: str) -> Symbol:
+        """A new symbol. Its name is a number, so that no text of the user's is ever code."""
+        symbol = Symbol(f"{kind}{self.sizes[kind]}")
+        self.variables[symbol] = Variable(kind, self.sizes[kind], label)
+        self.sizes[kind] += 1
+        return symbol
+
+    def of_kind(self, kind: Kind) -> list[Symbol]:
+        return [symbol for symbol, variable in self.variables.items() if variable.kind is kind]
+
+    def moves(self, expr: Expr) -> bool:
+        return not self.moving.isdisjoint(expr.free_symbols)
+
+    def ordered(self, symbols: Iterable[Symbol]) -> list[Symbol]:
+        known = (symbol for symbol in set(symbols) if symbol in self.variables)
+        return sorted(known, key=lambda symbol: (self.variables[symbol].kind, self.variables[symbol].index))
+
+    def needed(self, exprs: Iterable[Expr], definitions: dict[Symbol, Expr]) -> list[Symbol]:
+        """The definitions that `exprs` use, directly or not, each after those that it uses."""
+        wanted = {symbol for expr in exprs for symbol in expr.free_symbols}
+        for symbol in reversed(definitions):
+            if symbol in wanted:
+                wanted |= definitions[symbol].free_symbols
+        return [symbol for symbol in definitions if symbol in wanted]

@@ -1,0 +1,56 @@
+"""How each quantity grows with time between two events."""
+
+from graphlib import CycleError, TopologicalSorter
+
+from sympy import Expr, Symbol
+
+from shs.engine.symbolic.automaton import TIME, Automaton
+from shs.engine.symbolic.functions import Pick
+
+LARGEST_DEGREE = 12
+
+
+class _NotPolynomialError(Exception):
+    pass
+
+
+def degree(expr: Expr, degrees: dict[Symbol, int], strict: bool = True) -> int:
+    """The degree in time. Unless `strict`, another function counts as its argument does."""
+    if expr.is_Atom:
+        return degrees.get(expr, 0)
+    parts = [degree(part, degrees, strict) for part in expr.args]
+    if expr.is_Mul:
+        return sum(parts)
+    if expr.is_Pow and (expr.exp > 0 or not strict):
+        return parts[0] * abs(int(expr.exp))
+    if strict and max(parts) and not (expr.is_Add or isinstance(expr, Pick)):
+        raise _NotPolynomialError
+    return max(parts)
+
+
+def polynomial_degrees(automaton: Automaton) -> dict[Symbol, int] | None:
+    """The degree of each moving symbol, after those that it uses; None unless all are polynomials in time."""
+    exprs = {
+        symbol: expr for symbol, expr in (automaton.flows | automaton.located).items() if symbol in automaton.moving
+    }
+    graph = {symbol: automaton.ordered(expr.free_symbols & exprs.keys()) for symbol, expr in exprs.items()}
+    degrees = {TIME: 1}
+    try:
+        for symbol in TopologicalSorter(graph).static_order():
+            degrees[symbol] = degree(exprs[symbol], degrees) + (symbol in automaton.flows)
+        highest = max(0, *degrees.values(), *(degree(guard.expr, degrees) for guard in automaton.guards))
+    except (CycleError, _NotPolynomialError):
+        return None
+    return degrees if highest <= LARGEST_DEGREE else None
+
+
+def written_degree(automaton: Automaton) -> int:
+    """The highest degree that the flows and guards spell out, counting each state as linear in time.
+
+    A series can have this many zeros in a row, as exp(−t⁷) has, and its order must reach well past them.
+    """
+    degrees = dict.fromkeys((TIME, *automaton.flows), 1)
+    for symbol, expr in automaton.located.items():
+        degrees[symbol] = degree(expr, degrees, strict=False)
+    exprs = [*automaton.flows.values(), *(guard.expr for guard in automaton.guards)]
+    return max((degree(expr, degrees, strict=False) + 1 for expr in exprs), default=0)

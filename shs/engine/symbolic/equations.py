@@ -1,0 +1,87 @@
+"""The IPA equations of an automaton. A prime is d/dθ, for any one parameter.
+
+Between events, x′ is the derivative of a state at a fixed time. During an instant of events, the same symbol holds
+X = x′ + f τ′, the derivative of x(τ(θ), θ), and time itself has the derivative τ′. So every equation is one
+application of the chain rule, and `shs.engine.runtime.instants` converts between x′ and X.
+"""
+
+import sympy
+from sympy import Expr, Symbol
+
+from shs.engine.symbolic.automaton import TIME, Automaton, Event, Guard, Kind
+from shs.engine.symbolic.functions import Holds, Kink, Lookup, Pick, Power, Rows, Scaled, Search
+
+ZERO = sympy.S.Zero
+TAU = Symbol("tau'")
+
+
+def primed(symbol: Symbol) -> Symbol:
+    return TAU if symbol == TIME else Symbol(f"{symbol}'")
+
+
+class Equations:
+    """Derivatives that are zero by the model's structure are left out: only `sensitive` symbols have one."""
+
+    def __init__(self, automaton: Automaton, gradients: bool = True) -> None:
+        self.automaton = automaton
+        self.sensitive: set[Symbol] = set()
+        if gradients and automaton.sizes[Kind.PARAMETER]:
+            self.sensitive = {TIME, *automaton.of_kind(Kind.PARAMETER), *automaton.flows}
+            self._spread()
+
+    def _spread(self) -> None:
+        automaton = self.automaton
+        assignments = [*automaton.located.items(), *automaton.instant.items(), *automaton.initial.items()]
+        assignments += [(symbol, way.value) for symbol, draw in automaton.draws.items() for way in draw.recipes]
+        assignments += [assignment for event in automaton.events for assignment in event.resets.items()]
+        known = 0
+        while known != len(self.sensitive):
+            known = len(self.sensitive)
+            for symbol, expr in assignments:
+                if symbol not in self.sensitive and self.derivative(expr) != 0:
+                    self.sensitive.add(symbol)
+
+    def derivative(self, expr: Expr) -> Expr:
+        """e′ = ∂e/∂x x′ + ∂e/∂u u′ + ∂e/∂t τ′ + ∂e/∂θ, branch by branch, so that one not taken cannot spoil it."""
+        if self.sensitive.isdisjoint(expr.free_symbols) or isinstance(expr, Holds | Lookup | Search | Rows):
+            return ZERO
+        if expr.is_Symbol:
+            return primed(expr)
+        if isinstance(expr, Pick | Kink):
+            cases = [self.derivative(case) for case in expr.args[1:]]
+            return expr.func(expr.args[0], *cases) if any(case != 0 for case in cases) else ZERO
+        changes = [(position, self.derivative(part)) for position, part in enumerate(expr.args)]
+        return sympy.Add(*(_through(expr, position, change) for position, change in changes if change != 0))
+
+    def between_events(self, expr: Expr) -> Expr:
+        """d(x′)/dt = ∂f/∂x x′ + ∂f/∂u u′ + ∂f/∂θ, for a flow f or a definition in one."""
+        return self.derivative(expr).xreplace({TAU: ZERO})
+
+    def of_guard(self, guard: Guard) -> Expr:
+        """G = ∂g/∂x x′ + ∂g/∂u u′ + ∂g/∂θ, which gives τ′ = −G / ġ."""
+        return self.derivative(guard.expr)
+
+    def across_reset(self, reset: Expr) -> Expr:
+        """X⁺ = ∂r/∂x X⁻ + ∂r/∂t τ′ + ∂r/∂u u′ + ∂r/∂θ, where X⁻ = x′(τ⁻) + f⁻ τ′ and x′(τ⁺) = X⁺ − f⁺ τ′."""
+        return self.derivative(reset)
+
+    def of_due_time(self, event: Event) -> Expr:
+        """A timer y with flow −1 is kept as its due time t + y. Set to V at τ, it runs out with τ′ + V′."""
+        assert event.delay is not None
+        if not self.sensitive or event.absolute:
+            return ZERO
+        change = self.derivative(event.delay)
+        started_by_others = any(event.contexts)
+        return TAU + change if change != 0 or started_by_others else ZERO
+
+
+def _through(expr: Expr, position: int, change: Expr) -> Expr:
+    """The change in `expr` from a change in one of its arguments."""
+    if expr.is_Add:
+        return change
+    if expr.is_Mul:
+        return sympy.Mul(*expr.args[:position], change, *expr.args[position + 1 :])
+    if expr.is_Pow:
+        return expr.exp * expr.base ** (expr.exp - 1) * change
+    slope = expr.fdiff(position + 1)
+    return Scaled(slope, change) if isinstance(expr, Power) else slope * change

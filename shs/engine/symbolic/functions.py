@@ -1,0 +1,126 @@
+"""The symbolic functions that sympy lacks, or would rewrite in ways that floating point does not allow."""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Expr, Function
+
+LARGEST_PRODUCT_POWER = 8  # higher whole powers are treated like fractional ones
+
+
+class Pick(Function):
+    """Pick(k, a0, a1, ...) is ak."""
+
+    @classmethod
+    def eval(cls, selector: Expr, *cases: Expr) -> Expr | None:
+        return cases[0] if len(set(cases)) == 1 else None
+
+
+class Holds(Function):
+    """Holds(g, negative, zero, positive) is 1 if the flag for the sign of g is set, and otherwise 0."""
+
+
+class Kink(Function):
+    """Kink(g, a, b) is b where g > 0 and otherwise a, with a = b where g = 0."""
+
+
+class Power(Function):
+    """A power that is not a short product. It has no Taylor series where its base is 0."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        base, exponent = self.args
+        return exponent * Power(base, exponent - 1) if argindex == 1 else self * PowerLog(base)
+
+
+class PowerLog(Function):
+    """log(a), but 0 at a = 0: it stands only beside a power of a, which wins there."""
+
+
+class Scaled(Function):
+    """Scaled(slope, change) is their product, and 0 for no change even if the slope is infinite."""
+
+    @classmethod
+    def eval(cls, slope: Expr, change: Expr) -> Expr | None:
+        return change if change == 0 else None
+
+
+class Lookup(Function):
+    """Lookup(table, row) is a recorded number."""
+
+
+class Search(Function):
+    """Search(table, u) is the first row that is at least u."""
+
+
+class Rows(Function):
+    """Rows(table) is the table's length."""
+
+
+class Quantile(Function):
+    """A quantile function with no closed form, of a uniform number and the distribution's arguments."""
+
+    discrete = False
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        if self.discrete:
+            return sympy.S.Zero
+        return Function(f"{type(self).__name__}_slope")(*self.args, argindex - 1)
+
+
+QUANTILES: dict[str, type[Quantile]] = {
+    name: type(name, (Quantile,), {"discrete": name == "poisson_quantile"})
+    for name in ("gamma_quantile", "beta_quantile", "triangular_quantile", "poisson_quantile")
+}
+
+
+def number(value: float) -> Expr:
+    return sympy.Integer(int(value)) if value == int(value) and abs(value) < 2**31 else sympy.Float(value)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if exponent.is_Number and abs(exponent) <= LARGEST_PRODUCT_POWER and float(exponent).is_integer():
+        return base ** int(exponent)
+    return Power(base, exponent)
+
+
+SMOOTH: dict[str, Callable[..., Expr]] = {
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "neg": lambda a: -a,
+    "inv": lambda a: 1 / a,
+    "^": power,
+    "sqrt": lambda a: Power(a, sympy.S.Half),
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tan": sympy.tan,
+    "tanh": sympy.tanh,
+    "atan": sympy.atan,
+}
+SIGNS = {
+    "<": frozenset({-1}),
+    "<=": frozenset({-1, 0}),
+    "==": frozenset({0}),
+    ">=": frozenset({0, 1}),
+    ">": frozenset({1}),
+}
+
+
+def solved(expr: Expr, symbol: Expr) -> Expr | None:
+    """The value of `symbol` that makes `expr` zero, if `expr` is a multiple of it plus other terms."""
+    rest, term = expr.as_independent(symbol, as_Add=True)
+    factor, remainder = term.as_independent(symbol, as_Add=False)
+    return -rest / factor if remainder == symbol else None
+
+
+def vanishes_with(expr: Expr, guard: Expr) -> bool:
+    """Whether `expr` is seen to be 0 wherever `guard` is."""
+    if expr == 0 or (expr / guard).is_number:
+        return True
+    for symbol in sorted(guard.free_symbols & expr.free_symbols, key=str):
+        if (value := solved(guard, symbol)) is not None:
+            there = expr.xreplace({symbol: value}).replace(Power, sympy.Pow)
+            if there.is_zero or (there.count_ops() < 30 and there.expand(multinomial=False).is_zero):
+                return True
+    return False

@@ -1,0 +1,235 @@
+"""Rewrites a checked model as an automaton in which every event has a guard or a timer."""
+
+from collections.abc import Callable
+from graphlib import TopologicalSorter
+
+import sympy
+from sympy import Expr, Symbol
+
+from shs.engine.structure import Drawn, JumpSignal, LevelSignal, Structure, TraceSignal
+from shs.engine.symbolic.automaton import (
+    ALWAYS,
+    VARIATES,
+    WINDOW,
+    Automaton,
+    Context,
+    Draw,
+    Event,
+    Kind,
+    ModeVariable,
+    Origin,
+    Recipe,
+)
+from shs.engine.symbolic.functions import SIGNS, Lookup, Pick
+from shs.engine.symbolic.recipes import recipe
+from shs.engine.symbolic.translation import AlongFlow, AtInstant
+from shs.model import Model, schema
+from shs.model import expressions as tree
+
+ZERO = sympy.S.Zero
+
+
+def lower(model: Model) -> Automaton:
+    return _Lowering(Structure(model)).automaton
+
+
+class _Lowering:
+    def __init__(self, structure: Structure) -> None:
+        self.model, self.inputs = structure.model, structure.inputs
+        self.automaton = automaton = Automaton()
+        self.along_flow, self.at_instant = AlongFlow(automaton), AtInstant(automaton)
+        self.mode_of: dict[str, Symbol] = {}
+        self.summaries: dict[tuple[bool, tree.Expr], Symbol] = {}
+        self.declare(structure)
+        self.definitions()
+        self.states()
+        for name, source in self.inputs.items():
+            self.input(name, source)
+        for name, event in self.model.events.items():
+            self.event(name, event)
+        self.metrics()
+        self.along_flow.guards.add_edges()
+        self.along_flow.guards.add_snaps()
+        automaton.events.sort(key=lambda event: list(Origin).index(event.origin))
+
+    def named(self, kind: Kind, name: str) -> Symbol:
+        symbol = self.along_flow.names[name] = self.at_instant.names[name] = self.automaton.add(kind, name)
+        return symbol
+
+    def add_modes(self, name: str, modes: ModeVariable) -> None:
+        self.mode_of[name] = self.automaton.add(Kind.MODE, name.removeprefix("input "))
+        self.automaton.modes[self.mode_of[name]] = modes
+
+    def declare(self, structure: Structure) -> None:
+        model, moving = self.model, self.automaton.moving
+        for name in model.parameters:
+            self.named(Kind.PARAMETER, name)
+        for name in structure.constants:
+            self.named(Kind.CONSTANT, name)
+        for name, modes in model.automata.items():
+            self.add_modes(name, ModeVariable(modes.names, modes.initial, Origin.USER))
+        for name in model.states:
+            state = self.named(Kind.STATE, name)
+            if name in model.flows and set(model.flows[name].cases) != {tree.Number(0.0)}:
+                moving.add(state)
+        for name, source in self.inputs.items():
+            if isinstance(source, LevelSignal):
+                levels = tuple(f"level {number}" for number in range(1, len(source.levels) + 1))
+                self.add_modes(f"input {name}", ModeVariable(levels, 0, Origin.INPUT))
+            elif isinstance(source, JumpSignal | TraceSignal):
+                state = self.named(Kind.STATE, name)
+                if source.drift if isinstance(source, JumpSignal) else source.slopes:
+                    moving.add(state)
+            else:
+                self.named(Kind.DRAW, name)
+
+    def context(self, automaton: str | None, modes: frozenset[int]) -> Context:
+        if automaton is None or len(modes) == len(self.automaton.modes[self.mode_of[automaton]].names):
+            return ALWAYS
+        return frozenset({(self.mode_of[automaton], modes)})
+
+    def by_mode(self, by_mode: schema.ByMode, translate: Callable[[tree.Expr, Context], Expr]) -> Expr:
+        cases = by_mode.cases
+        translated = {
+            case: translate(
+                case, self.context(by_mode.automaton, frozenset(k for k, other in enumerate(cases) if other == case))
+            )
+            for case in dict.fromkeys(cases)
+        }
+        if by_mode.automaton is None:
+            return translated[cases[0]]
+        return Pick(self.mode_of[by_mode.automaton], *(translated[case] for case in cases))
+
+    def definitions(self) -> None:
+        """Translate the definitions in use. Only those used along the flow get switches."""
+        definitions = dict(self.model.definitions)
+        for name, source in self.inputs.items():
+            if isinstance(source, LevelSignal):
+                definitions[name] = schema.ByMode(source.levels, f"input {name}")
+        uses = {
+            name: [used for case in by_mode.cases for used in tree.names(case) if used in definitions]
+            for name, by_mode in definitions.items()
+        }
+        order = list(TopologicalSorter(uses).static_order())
+        located = {name for expr in self.flowing_expressions() for name in tree.names(expr)}
+        for name in reversed(order):
+            if name in located:
+                located.update(uses[name])
+        for name in order:
+            expr = self.by_mode(definitions[name], lambda case, _: self.at_instant(case))
+            self.at_instant.names[name] = self.at_instant.define(name, expr)
+            if name in located:
+                expr = self.by_mode(definitions[name], self.along_flow)
+                self.along_flow.names[name] = self.along_flow.define(name, expr)
+
+    def flowing_expressions(self) -> list[tree.Expr]:
+        model = self.model
+        exprs = [case for flow in model.flows.values() for case in flow.cases]
+        exprs += [event.expr for event in model.events.values() if event.trigger != "after"]
+        exprs += [source.drift for source in self.inputs.values() if isinstance(source, JumpSignal) and source.drift]
+        for metric in self.metric_expressions().values():
+            exprs += [part for part in tree.walk(metric) if tree.is_call(part, "mean", "integral")]
+        return exprs
+
+    def states(self) -> None:
+        for name, initial in self.model.states.items():
+            state = self.at_instant.names[name]
+            self.automaton.initial[state] = self.at_instant(initial)
+            if state in self.automaton.moving:
+                self.automaton.flows[state] = self.by_mode(self.model.flows[name], self.along_flow)
+
+    def new_state(self, label: str, initial: Expr, flow: Expr | None = None) -> Symbol:
+        state = self.automaton.add(Kind.STATE, label)
+        self.automaton.initial[state] = initial
+        if flow is not None:
+            self.automaton.flows[state] = flow
+            self.automaton.moving.add(state)
+        return state
+
+    def draw(self, stream: str, sources: tuple[Drawn, ...], selector: Symbol | None = None) -> Symbol:
+        symbol = self.automaton.add(Kind.DRAW, stream)
+        recipes = tuple(recipe(source, self.at_instant) for source in sources)
+        self.automaton.draws[symbol] = Draw(stream, recipes, selector)
+        return symbol
+
+    def input(self, name: str, source: Drawn | JumpSignal | LevelSignal | TraceSignal) -> None:
+        automaton, value = self.automaton, self.at_instant.names[name]
+        event = Event(name, Origin.INPUT, {ALWAYS})
+        if isinstance(source, JumpSignal):
+            event.resets[value] = automaton.initial[value] = self.draw(f"{name}.jumps", (source.jumps,))
+            event.delay = self.draw(f"{name}.every", (source.every,))
+            if source.drift:
+                automaton.flows[value] = self.along_flow(source.drift)
+        elif isinstance(source, LevelSignal):
+            level, count = self.mode_of[f"input {name}"], len(source.levels)
+            event.move = level, Pick(level, *((k + 1) % count for k in range(count)))
+            if source.transitions:
+                event.move = level, self.draw(f"{name}.transitions", source.transitions, level)
+            event.delay = self.draw(f"{name}.durations", source.durations, level)
+        elif isinstance(source, TraceSignal):
+            row = self.new_state(f"row of {name}", ZERO)
+            automaton.initial[value] = Lookup(source.values.index, 0)
+            event.resets = {row: row + 1, value: Lookup(source.values.index, row + 1)}
+            event.delay, event.absolute = Lookup(source.times.index, row + 1), True
+            if source.slopes:
+                slope = automaton.flows[value] = self.new_state(f"slope of {name}", Lookup(source.slopes.index, 0))
+                event.resets[slope] = Lookup(source.slopes.index, row + 1)
+        else:
+            automaton.draws[value] = Draw(name, (recipe(source, self.at_instant),))
+            return
+        automaton.events.append(event)
+
+    def event(self, name: str, written: schema.Event) -> None:
+        context = self.context(written.automaton, frozenset(written.sources))
+        event = Event(name, Origin.USER, {context})
+        event.resets = {self.at_instant.names[state]: self.at_instant(new) for state, new in written.resets.items()}
+        if written.target is not None:
+            event.move = self.mode_of[written.automaton], sympy.Integer(written.target)
+        if written.trigger == "when":
+            event.condition = self.along_flow.trigger(written.expr, context)
+        elif written.trigger == "after":
+            event.delay = self.at_instant(written.expr)
+        else:
+            self.hazard(event, written, context)
+        self.automaton.events.append(event)
+
+    def hazard(self, event: Event, written: schema.Event, context: Context) -> None:
+        """A timer that starts from an Exp(1) draw and runs down at the hazard rate while the event is feasible."""
+        rate = self.along_flow(written.expr, context)
+        clock = self.automaton.add(Kind.DRAW, f"{event.name}.rate")
+        self.automaton.draws[clock] = Draw(f"{event.name}.rate", (Recipe(VARIATES["E"], continuous=True),))
+        modes = range(len(self.model.automata[written.automaton].names))
+        flow = Pick(self.mode_of[written.automaton], *(-rate if mode in written.sources else ZERO for mode in modes))
+        event.hazard = self.new_state(f"timer of {event.name}", clock, flow)
+        event.resets[event.hazard] = clock
+        event.condition = self.along_flow.guards.test(event.hazard, SIGNS["<="], context)
+        real = {symbol: sympy.Dummy(real=True) for symbol in rate.free_symbols}
+        if not rate.xreplace(real).is_nonnegative:
+            negative = self.along_flow.guards.test(rate, SIGNS["<"], context)
+            self.automaton.events.append(Event(event.name, Origin.NEGATIVE_RATE, {context}, negative))
+
+    def metric_expressions(self) -> dict[str, tree.Expr]:
+        return self.model.metrics | {c.metric: c.excess for c in self.model.constraints if c.metric}
+
+    def metrics(self) -> None:
+        for name, expr in self.metric_expressions().items():
+            value = self.at_instant(expr, self.summary)
+            self.automaton.metrics[name] = self.at_instant.define(name, value, inline=False)
+
+    def summary(self, expr: tree.Name | tree.Call) -> Expr:
+        automaton = self.automaton
+        if isinstance(expr, tree.Name):
+            return automaton.metrics[expr.name] if expr.name in automaton.metrics else self.at_instant(expr)
+        argument, text = expr.args[0], tree.to_text(expr.args[0])[:200]
+        if expr.op == "final":
+            final = self.at_instant.define(f"final({text})", self.at_instant(argument), inline=False)
+            automaton.finals.append(final)
+            return final
+        key = expr.op == "count", argument
+        if key not in self.summaries and expr.op == "count":
+            self.summaries[key] = automaton.add(Kind.COUNT, f"count({text})")
+            automaton.counts[self.summaries[key]] = text
+        elif key not in self.summaries:
+            self.summaries[key] = self.new_state(f"integral({text})", ZERO, self.along_flow(argument))
+            automaton.integrals.append(self.summaries[key])
+        return self.summaries[key] / WINDOW if expr.op == "mean" else self.summaries[key]

@@ -1,0 +1,62 @@
+"""How each kind of source makes its value from standard random variates."""
+
+import itertools
+
+import sympy
+from sympy import Expr
+
+from shs.engine.structure import Drawn, Replayed, Table, Weighted
+from shs.engine.symbolic.automaton import VARIATES, Kind, Recipe
+from shs.engine.symbolic.functions import QUANTILES, SIGNS, Lookup, Pick, Rows, Search
+from shs.engine.symbolic.translation import AtInstant, holds
+from shs.model import expressions as tree
+from shs.model.parser import parse
+from shs.model.schema import Law
+
+UNIFORM = VARIATES["U"]
+
+
+def recipe(source: Drawn, at_instant: AtInstant) -> Recipe:
+    if isinstance(source, Law):
+        return _law(source, at_instant)
+    if isinstance(source, Weighted):
+        return _choice(source, at_instant)
+    if isinstance(source, Replayed):
+        table = source.values.index
+        return Recipe(Lookup(table, UNIFORM * Rows(table) if source.resampled else VARIATES["K"]), (), source.resampled)
+    return Recipe(at_instant(source))
+
+
+def _can_change(expr: Expr, at_instant: AtInstant) -> bool:
+    """Arguments made of constants alone were checked with the model."""
+    variables = at_instant.automaton.variables
+    return any(symbol not in variables or variables[symbol].kind is not Kind.CONSTANT for symbol in expr.free_symbols)
+
+
+def _law(law: Law, at_instant: AtInstant) -> Recipe:
+    known = {key: at_instant(expr) for key, expr in law.arguments.items()} | VARIATES
+
+    def translated(text: str, condition: bool = False) -> Expr:
+        return at_instant(parse(text, condition=condition), lambda name: known[tree.to_text(name)])
+
+    form = law.distribution
+    if form.special:
+        known["Q"] = QUANTILES[form.special[0]](UNIFORM, *map(translated, form.special[1:]))
+    tests = [(translated(text, True), f"its {law.name} distribution needs {text}") for text in form.requirements]
+    requirements = tuple((test, text) for test, text in tests if _can_change(test, at_instant))
+    return Recipe(translated(form.formula), requirements, continuous=not form.discrete)
+
+
+def _choice(choice: Weighted, at_instant: AtInstant) -> Recipe:
+    requirements: tuple[tuple[Expr, str], ...] = ()
+    if isinstance(choice.weights, Table):
+        row = Search(choice.weights.index, UNIFORM)
+    else:
+        weights = [at_instant(weight) for weight in choice.weights]
+        sums = [at_instant.define("weights", total) for total in itertools.accumulate(weights)]
+        row = sympy.Add(*(holds(UNIFORM * sums[-1] - total, SIGNS[">"]) for total in sums[:-1]))
+        valid = sympy.Mul(holds(sums[-1], SIGNS[">"]), *(holds(weight, SIGNS[">="]) for weight in weights))
+        requirements = ((valid, "its weights must be at least 0, and not all 0"),)
+    if isinstance(choice.values, Table):
+        return Recipe(Lookup(choice.values.index, row), requirements)
+    return Recipe(Pick(row, *map(at_instant, choice.values)), requirements)

@@ -1,0 +1,95 @@
+"""Turns the status of a kernel into an error that gives the path, the time, the cause and a remedy."""
+
+from typing import Any
+
+import numpy as np
+
+from shs.engine import status
+from shs.engine.layout import HISTORY, Layout
+from shs.engine.structure import Structure
+from shs.errors import InputError, RunError, ShsError
+from shs.model.schema import Recorded, Trace
+
+_DOMAIN = "Look for unbounded growth, a division by 0, or the root or logarithm of a negative number"
+_MESSAGES = {
+    status.STATE_NOT_FINITE: ("not_finite", "'{state}' is no longer finite. " + _DOMAIN + "."),
+    status.FLOW_NOT_FINITE: (
+        "not_finite",
+        "the flow of '{moving}' is not finite. " + _DOMAIN + ", and add an event that acts before then.",
+    ),
+    status.GUARD_NOT_FINITE: ("not_finite", "the condition on {guard} has no finite value. " + _DOMAIN + "."),
+    status.METRIC_NOT_FINITE: (
+        "not_finite",
+        "metric '{metric}' is {detail}. If it divides by a count or a time that can be 0, use max(..., 1) or an 'if'.",
+    ),
+    status.GRADIENT_NOT_FINITE: (
+        "not_finite",
+        "a derivative is not finite, for metric '{metric}'. Move θ off any point where a root or a power has no "
+        "slope; if the system is unstable or chaotic, shorten the horizon.",
+    ),
+    status.STEP_VANISHED: (
+        "not_finite",
+        "the steps shrink to nothing, with '{largest}' changing fastest: the solution blows up or the flow is "
+        "singular here. " + _DOMAIN + ", and add an event that acts before then.",
+    ),
+    status.BAD_DELAY: (
+        "bad_delay",
+        "the delay of {event} is {detail}, and must be at least 0. Use a distribution of positive values, "
+        "or max(..., 0).",
+    ),
+    status.BAD_ARGUMENT: ("bad_argument", "{requirement}. Keep its arguments in range, with bounds or max(...)."),
+    status.NEGATIVE_RATE: ("negative_rate", "the rate of {event} is negative. Write max(..., 0) if it should pause."),
+}
+
+
+def where(s: Any) -> str:
+    return f"path {s.path}, t = {s.t:.9g}"
+
+
+def event_name(layout: Layout, event: int) -> str:
+    name, origin = layout.events[event], layout.event_origins[event]
+    if origin == "switch":
+        return f"the switch of '{name.removeprefix('switch ')}'"
+    if origin == "edge":
+        return f"{layout.guards[int(name.removeprefix('edge '))]} reaching 0"
+    return f"the jump of '{name}'" if origin == "input" else f"'{name}'"
+
+
+def failure(structure: Structure, layout: Layout, s: Any) -> ShsError:
+    if s.status == status.TRACE_ENDED:
+        return _trace_ended(structure, s)
+
+    def among(names: list[str]) -> str:
+        return names[s.culprit] if 0 <= s.culprit < len(names) else "any"
+
+    moving = {row: name for name, row in zip(layout.states, layout.series_rows, strict=True) if row >= 0}
+    broken = [name for name, value in zip(layout.states, s.x, strict=False) if not np.isfinite(value)]
+    code, template = _MESSAGES[s.status]
+    message = template.format(
+        state=broken[0]
+        if broken
+        else max(layout.states, key=lambda name: abs(s.x[layout.states.index(name)]), default=""),
+        moving=moving.get(s.culprit),
+        largest=moving[max(moving, key=lambda row: abs(s.v[row, 1]))] if moving else "time",
+        guard=among(layout.guards),
+        metric=among(layout.metrics),
+        requirement=among(layout.requirements),
+        event=among([event_name(layout, event) for event in range(len(layout.events))]),
+        detail=f"{s.detail:g}",
+    )
+    if s.firings > s.firings_at_start:
+        message += f" The last event was {event_name(layout, s.recent_events[(s.firings - 1) % HISTORY])}."
+    return RunError(f"{where(s)}: {message}", code)
+
+
+def _trace_ended(structure: Structure, s: Any) -> InputError:
+    name = structure.table_inputs[s.culprit]
+    recorded = structure.model.inputs[name]
+    length = f"{len(structure.tables[s.culprit])} values"
+    if isinstance(recorded, Trace):
+        length = f"a length of {recorded.times[-1]:.10g}"
+    elif isinstance(recorded, Recorded) and recorded.span:
+        length += f", which cover {recorded.span:.10g}"
+    return InputError(
+        f"input '{name}' runs out at t = {s.t:.10g}: its trace has {length}. Shorten the horizon.", "trace_ended"
+    )

@@ -1,0 +1,98 @@
+"""A path that never restarts, for on-line optimization and for batch means."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shs.engine.layout import NEW_PATH, NEW_WINDOW, TIE
+from shs.errors import InputError
+from shs.model.expressions import Call, Expr, difference, evaluate, walk
+from shs.simulation.machine import Floats, Machine, Program
+from shs.simulation.readings import Readings
+from shs.simulation.sample import Sample, sample_of
+
+_HOLDS_ABOVE = {">": 1.0, ">=": 1.0, "<": -1.0, "<=": -1.0}
+
+
+class LivePath:
+    def __init__(self, program: Program, path: int, thetas: Floats) -> None:
+        self._program = program
+        self._machine = Machine(program, range(path, path + 1), thetas)
+        self._machine.s.warmup = 0.0
+        self._excesses = [
+            difference(*part.args[:: int(_HOLDS_ABOVE[part.op])])
+            for event in program.model.events.values()
+            for part in (walk(event.expr) if event.trigger == "when" else ())
+            if isinstance(part, Call) and part.op in _HOLDS_ABOVE
+        ]
+
+    @property
+    def time(self) -> float:
+        return float(self._machine.s.t)
+
+    def advance(self, until: float, theta: ArrayLike | None = None) -> Sample:
+        """The metrics over the window from now to `until`, and their gradients. θ changes at the window's start."""
+        machine, s = self._machine, self._machine.s
+        if not until > s.t:
+            raise InputError(f"the window must end after t = {s.t:g}, not at {until:g}.")
+        if theta is not None and s.phase == NEW_PATH:
+            machine.thetas[:-1] = theta
+        elif theta is not None:
+            self._change_theta(np.asarray(theta, dtype=float))
+        path, events = s.path, s.events
+        s.horizon, s.row, s.notes["seen"] = until, 0, 0
+        machine.run()
+        s.phase, s.path = NEW_WINDOW, path
+        notes = {kind: note for kind, note in machine.notes().items() if kind != TIE}  # changing θ makes false ones
+        return sample_of(self._program.layout, machine.results.copy(), int(s.events - events), notes)
+
+    def _readings(self) -> Readings:
+        return Readings(self._program.model, self._program.layout, self._machine.s)
+
+    def _change_theta(self, theta: Floats) -> None:
+        """A guard that θ moves past the state carries the state with it, as a shrinking buffer spills its excess."""
+        s = self._machine.s
+        if not theta.size or np.array_equal(s.theta, theta):
+            return
+        readings = self._readings()
+        before = [evaluate(excess, readings) for excess in self._excesses]
+        s.theta[:] = theta
+        readings = self._readings()
+        for excess, old in zip(self._excesses, before, strict=True):
+            new = evaluate(excess, readings)
+            if new > 0 and old <= 1e-9 * new:
+                self._push(excess)
+                readings = self._readings()
+
+    def _push(self, excess: Expr) -> None:
+        """Newton's method brings `excess` to 0 by the moving state that contributes most to it, if there is one."""
+        s, layout = self._machine.s, self._program.layout
+        model = self._program.model
+        movable = [index for index, name in enumerate(layout.states) if name in model.flows]
+
+        def slope(index: int, value: float) -> float:
+            readings, step = self._readings(), 1e-6 * abs(s.x[index]) or 1e-6 * abs(value)
+            readings[layout.states[index]] += step
+            return (evaluate(excess, readings) - value) / step
+
+        for _ in range(8):
+            value = evaluate(excess, self._readings())
+            slopes = {index: found for index in movable if value and abs(found := slope(index, value)) > 0}
+            if not slopes:
+                return
+            index = max(slopes, key=lambda index: abs(slopes[index] * s.x[index]))
+            s.x[index] -= value / slopes[index]
+
+    def restart_derivatives(self) -> None:
+        """From here on, gradients are those of a change in θ that begins now."""
+        s = self._machine.s
+        s.dx[:] = s.ddue[:] = s.tau[:] = s.shifted = 0
+
+    def snapshot(self) -> bytes:
+        return self._machine.memory.tobytes() + self._machine.thetas.tobytes()
+
+    def restore(self, snapshot: bytes) -> None:
+        machine = self._machine
+        if len(snapshot) != machine.memory.nbytes + machine.thetas.nbytes:
+            raise InputError("the saved path belongs to another model or another version of shs.")
+        machine.memory.view(np.uint8)[:] = np.frombuffer(snapshot, np.uint8, machine.memory.nbytes)
+        machine.thetas[:] = np.frombuffer(snapshot, offset=machine.memory.nbytes)

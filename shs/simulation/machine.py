@@ -1,0 +1,104 @@
+"""Drives a kernel: fills the record of a path, calls it in short turns, and watches that it makes progress."""
+
+import hashlib
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shs.engine import status
+from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel
+from shs.engine.layout import NEW_PATH
+from shs.engine.structure import Structure
+from shs.model import Model
+from shs.simulation.failures import failure
+from shs.simulation.stalls import StallWatch
+
+Floats = NDArray[np.float64]
+
+_TURN = 100_000  # passes through the event loop in one call; Ctrl-C is seen between calls
+_CROWD = 1e-12
+
+
+class Program:
+    """A kernel with one model's numbers. It pickles without the kernel, which the receiver loads for itself."""
+
+    def __init__(
+        self, model: Model, seed: int, tolerance: float, warmup: float, gradients: bool, compiled: bool = True
+    ) -> None:
+        self.settings = model, seed, tolerance, warmup, gradients, compiled
+        self.model, self.structure = model, Structure(model)
+        make = compiled_kernel if compiled else uncompiled_kernel
+        self.kernel: Kernel = make(self.structure, taylor_order(tolerance), gradients and bool(model.parameters))
+        self.layout = layout = self.kernel.layout
+        self.tables = np.concatenate([*self.structure.tables, [0.0]])
+        self.width = len(layout.metrics) * (1 + layout.sizes["gradients"])
+        self.blank = np.zeros(1, layout.dtype)
+        s = self.blank[0]
+        s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
+        s.first_unit = 1.0 if layout.polynomial else model.horizon
+        s.first_user_event = sum(origin in ("input", "edge", "switch") for origin in layout.event_origins)
+        rows = [len(table) for table in self.structure.tables]
+        fixed = {
+            "c": [*self.structure.constants.values()],
+            "table_rows": rows,
+            "table_start": np.cumsum([0, *rows])[:-1],
+        }
+        for name, values in (layout.tables | fixed).items():
+            if len(values):
+                s[name][: len(values)] = values
+        for name, flags in layout.guard_tables.items():
+            s.guards[name][: len(flags)] = flags
+        for stream, name in enumerate(layout.streams):
+            s.key[stream] = int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8], "little")
+        np.fill_diagonal(s.dtheta, 1.0)
+
+    def __reduce__(self) -> tuple[type["Program"], tuple[object, ...]]:
+        return Program, self.settings
+
+
+@dataclass(frozen=True)
+class Note:
+    """The first tie, or the first grazing."""
+
+    path: int
+    time: float
+    guard: int
+    event: int
+
+
+class Machine:
+    """Some paths in the course of being run. `thetas` has one row, or one for each path."""
+
+    def __init__(self, program: Program, paths: range, thetas: Floats) -> None:
+        self.program = program
+        self.memory = program.blank.copy()
+        self.s = s = self.memory[0]
+        self.thetas = np.ascontiguousarray(np.append(thetas, 0.0))
+        self.results = np.empty((len(paths), program.width))
+        s.phase, s.path, s.path_step, s.rows = NEW_PATH, paths.start, paths.step, len(paths)
+        s.theta_stride = thetas.shape[1] if len(thetas) > 1 else 0
+        self._watch = StallWatch(program.layout)
+
+    def turn(self, budget: int = _TURN) -> bool:
+        """Run for a while, and say whether all is done."""
+        s = self.s
+        s.budget = budget
+        self.program.kernel.run(self.memory, self.thetas, self.program.tables, self.results)
+        if s.status not in (status.PAUSED, status.DONE):
+            raise failure(self.program.structure, self.program.layout, s)
+        if s.status == status.PAUSED:
+            self._watch.check(s, budget)
+        return bool(s.status == status.DONE)
+
+    def run(self, stop: threading.Event | None = None) -> None:
+        while not (self.turn() or (stop and stop.is_set())):
+            pass
+
+    def notes(self) -> dict[int, Note]:
+        return {
+            kind: Note(int(entry.path), float(entry.t), int(entry.guard), int(entry.event))
+            for kind, entry in enumerate(self.s.notes)
+            if entry.seen
+        }

@@ -1,0 +1,55 @@
+"""The results of some paths."""
+
+from dataclasses import dataclass
+
+from shs.engine.layout import AT_END, AT_KINK, GRAZING, TIE, Layout
+from shs.errors import Caveat
+from shs.simulation.failures import event_name
+from shs.simulation.machine import Floats, Note
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`values` has a row for each path and a column for each metric. `gradients` adds an axis of parameters."""
+
+    values: Floats
+    gradients: Floats
+    events: int
+    warnings: tuple[Caveat, ...] = ()
+
+
+def sample_of(layout: Layout, results: Floats, events: int, notes: dict[int, Note]) -> Sample:
+    metrics = len(layout.metrics)
+    gradients = results[:, metrics:].reshape(len(results), metrics, layout.sizes["gradients"])
+    warnings = tuple(_WARNINGS[kind](layout, note) for kind, note in sorted(notes.items()))
+    return Sample(results[:, :metrics], gradients, events, warnings)
+
+
+def _tie(layout: Layout, note: Note) -> Caveat:
+    """A note's `guard` below −1 stands for the timer of event −2 − guard."""
+    if note.event == AT_KINK:
+        what = "an abs, min, max or if is evaluated exactly at its kink"
+    else:
+        what = (
+            f"{layout.guards[note.guard]} is 0" if note.guard >= 0 else f"{event_name(layout, -2 - note.guard)} is due"
+        )
+        if note.event >= 0:
+            what += f" just as {event_name(layout, note.event)} fires"
+        else:
+            what += " exactly at the horizon" if note.event == AT_END else " at the start or at another event"
+    return Caveat(
+        "tie",
+        f"On path {note.path} at t = {note.time:.9g}, {what}, and a change of θ would undo that coincidence. "
+        "The gradient is one-sided. Move θ slightly to see each side.",
+    )
+
+
+def _grazing(layout: Layout, note: Note) -> Caveat:
+    return Caveat(
+        "grazing",
+        f"On path {note.path} at t = {note.time:.9g}, {layout.guards[note.guard]} reaches 0 with no slope. The time "
+        "of that meeting has no derivative, and the gradient leaves it out. Move θ slightly to see each side.",
+    )
+
+
+_WARNINGS = {TIE: _tie, GRAZING: _grazing}

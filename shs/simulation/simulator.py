@@ -1,0 +1,149 @@
+"""Runs numbered paths of a model, in blocks, on threads or on any executor."""
+
+import numbers
+import os
+import threading
+import time
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shs.engine.layout import TIE
+from shs.errors import InputError
+from shs.model import Model
+from shs.model.schema import Trace
+from shs.model.values import finite_number
+from shs.simulation.live import LivePath
+from shs.simulation.machine import Floats, Machine, Note, Program
+from shs.simulation.sample import Sample, sample_of
+from shs.simulation.trajectory import Trajectory, record
+
+_Block = tuple[Floats, int, dict[int, Note]]
+_BLOCKS_PER_WORKER = 4
+_REMOTE_BLOCKS = 16
+_NUDGE = 1e-9  # of a parameter's scale, off its bound
+
+
+def whole_number(value: object, setting: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) < 2**63 or value % 1:
+        raise InputError(f"{setting}={value}: the value must be a whole number, at least {least}.")
+    return int(value)  # type: ignore[call-overload, no-any-return]
+
+
+def _all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _run_block(program: Program, paths: range, thetas: Floats, stop: threading.Event | None = None) -> _Block:
+    machine = Machine(program, paths, thetas)
+    machine.run(stop)
+    return machine.results, int(machine.s.events), machine.notes()
+
+
+def _checked_horizon(model: Model, warmup: float) -> float:
+    if model.horizon is None:
+        raise InputError(
+            f"{model.file or model.name}: there is no horizon. Add 'horizon:' to the file, or set horizon=."
+        )
+    for name, value in model.inputs.items():
+        if isinstance(value, Trace) and model.horizon > value.times[-1] * (1 + 1e-14):
+            raise InputError(
+                f"horizon={model.horizon:.15g}: the trace of input '{name}' ({value.file.name}) "
+                f"ends at t = {value.times[-1]:.15g}.",
+                "trace_ended",
+            )
+    if not 0 <= finite_number(warmup, "warmup") < model.horizon * (1 - 1e-12):
+        raise InputError(f"warmup={warmup}: it must be at least 0 and less than the horizon, {model.horizon:g}.")
+    return model.horizon
+
+
+class Simulator:
+    """A compiled model. A path's randomness depends only on the seed and its number, not on θ or the workers.
+
+    `discontinuous` and `suspect` map (metric, parameter) to the reason why IPA misses part of that gradient:
+    surely, or if the gradient comes out as 0 on every path. `influences` holds the pairs that are connected at all.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        seed: int = 0,
+        tolerance: float = 1e-9,
+        warmup: float = 0.0,
+        workers: int | None = None,
+        gradients: bool = True,
+        executor: Executor | None = None,
+        compiled: bool = True,
+    ) -> None:
+        self.model, self.horizon, self.warmup = model, _checked_horizon(model, warmup), float(warmup)
+        if not 1e-16 <= finite_number(tolerance, "tolerance") <= 1e-2:
+            raise InputError(f"tolerance={tolerance}: it must lie between 1e-16 and 0.01.")
+        self.tolerance, self.executor = tolerance, executor
+        self.workers = _all_cores() if workers is None else min(whole_number(workers, "workers", 1), 256)
+        started = time.perf_counter()
+        self.program = Program(model, whole_number(seed, "seed", 0), tolerance, warmup, gradients, compiled)
+        self.compile_seconds = time.perf_counter() - started
+        layout = self.program.layout
+        self.metrics, self.parameters, self.random = tuple(layout.metrics), tuple(model.parameters), layout.random
+        self.influences = {(metric, parameter) for metric, parameter in layout.influences}
+        self.discontinuous = {(metric, parameter): why for metric, parameter, why in layout.discontinuous}
+        self.suspect = {(metric, parameter): why for metric, parameter, why in layout.suspect}
+
+    def _thetas(self, theta: ArrayLike | None, paths: int) -> Floats:
+        thetas = np.atleast_2d(np.asarray([*self.model.theta.values()] if theta is None else theta, dtype=float))
+        if thetas.shape not in ((1, len(self.parameters)), (paths, len(self.parameters))):
+            raise InputError(
+                f"theta has the shape {thetas.shape}, and the model has {len(self.parameters)} parameters."
+            )
+        return thetas
+
+    def run(self, paths: range, theta: ArrayLike | None = None) -> Sample:
+        """The metrics and gradients of these paths. `theta` is one vector, or has a row for each path."""
+        thetas = self._thetas(theta, len(paths))
+        results, events, notes = self._run(paths, thetas)
+        if TIE in notes and not np.array_equal(inside := self._off_bounds(thetas), thetas):
+            gradients = slice(len(self.metrics), None)  # at a bound, only one side of a tie exists
+            results[:, gradients] = self._run(paths, inside)[0][:, gradients]
+        return sample_of(self.program.layout, results, events, notes)
+
+    def _off_bounds(self, thetas: Floats) -> Floats:
+        low, high = np.array([(p.low, p.high) for p in self.model.parameters.values()]).T
+        span = np.where(np.isfinite(high - low), high - low, np.inf)
+        scale = np.minimum(np.where(thetas == 0, np.where(np.isfinite(span), span, 1.0), np.abs(thetas)), span)
+        unequal = 1 + np.arange(len(low)) / (np.pi * len(low))  # so that no tie between two parameters survives
+        return np.asarray(thetas + _NUDGE * unequal * scale * ((thetas <= low).astype(float) - (thetas >= high)))
+
+    def _run(self, paths: range, thetas: Floats) -> _Block:
+        if not paths:
+            return np.empty((0, self.program.width)), 0, {}
+        if self.executor is None and min(self.workers, len(paths)) == 1:
+            return _run_block(self.program, paths, thetas)
+        count = min(len(paths), _REMOTE_BLOCKS if self.executor else _BLOCKS_PER_WORKER * self.workers)
+        cuts = [slice(k * len(paths) // count, (k + 1) * len(paths) // count) for k in range(count)]
+        executor, stop = self.executor or ThreadPoolExecutor(self.workers), None if self.executor else threading.Event()
+        futures: list[Future[_Block]] = []
+        try:
+            for cut in cuts:
+                share = thetas[cut] if len(thetas) > 1 else thetas
+                futures.append(executor.submit(_run_block, self.program, paths[cut], share, stop))
+            blocks = [future.result() for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
+            if stop:
+                stop.set()
+                executor.shutdown()
+        notes = {kind: note for _, _, found in reversed(blocks) for kind, note in found.items()}
+        return np.concatenate([block[0] for block in blocks]), sum(block[1] for block in blocks), notes
+
+    def record(
+        self, path: int = 0, theta: ArrayLike | None = None, *, max_events: int = 2000, points: int = 0
+    ) -> Trajectory:
+        """One path, event by event, with about `points` samples between the events."""
+        return record(self.program, path, self._thetas(theta, 1), max_events, points)
+
+    def start(self, path: int = 0, theta: ArrayLike | None = None) -> LivePath:
+        """A path that runs window by window and never restarts."""
+        return LivePath(self.program, path, self._thetas(theta, 1))

@@ -1,0 +1,104 @@
+"""One path in detail, for plots and logs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shs.engine.layout import HISTORY, NEW_WINDOW
+from shs.model.schema import Signal
+from shs.simulation.machine import Floats, Machine, Program
+from shs.simulation.readings import Readings
+
+_STEPS_PER_EVENT = 50  # a record is also cut short after this many steps for each event allowed
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Each row holds what is true just after its event.
+
+    `event` is "start", the name of an event, that of a signal that jumped, "switch ..." or "edge ..." for those that
+    the engine adds, or "" for a sample of the flow. A sample stands just before each instant of events.
+    """
+
+    parameters: tuple[str, ...]
+    time: Floats
+    event: list[str]
+    states: dict[str, Floats]  # and signals
+    modes: dict[str, list[str]]
+    derivatives: dict[str, Floats]  # x′, with a column for each parameter
+    time_derivative: Floats  # τ′
+    draws: list[dict[str, float]]
+    complete: bool
+
+
+class _Recorder:
+    """Runs the kernel one pass at a time. It pauses after looking at the new state, so f⁺ is known."""
+
+    def __init__(self, program: Program, path: int, thetas: Floats) -> None:
+        self.model, self.layout, self.path = program.model, program.layout, path
+        self.machine = Machine(program, range(path, path + 1), thetas)
+        signals = [n for n in self.model.input_specs if isinstance(self.model.inputs.get(n), Signal | None)]
+        self.names = [*self.model.states, *signals]
+        self.rows: list[tuple[Any, ...]] = []
+
+    def follow(self, stops: Floats, max_events: int) -> bool:
+        """Record up to the last stop, and say whether it was reached."""
+        s = self.machine.s
+        s.crowd, s.warmup, s.unreported, s.horizon = np.inf, 0.0, 1, stops[0]
+        self.machine.turn(0)
+        self._add("start")
+        for s.horizon in stops:
+            done = False
+            while not done:
+                if s.firings - s.firings_at_start >= max_events or len(self.rows) > _STEPS_PER_EVENT * max_events + len(
+                    stops
+                ):
+                    return False
+                firings = s.firings
+                done = self.machine.turn(1)
+                self._add(self.layout.events[s.recent_events[firings % HISTORY]] if s.firings > firings else "")
+            s.phase, s.path, s.row = NEW_WINDOW, self.path, 0
+        return True
+
+    def _add(self, event: str) -> None:
+        s, readings = self.machine.s, Readings(self.model, self.layout, self.machine.s)
+        drawn = np.flatnonzero(s.drawn_at == s.firings) if event else ()
+        draws = {self.layout.streams[stream]: float(s.u[stream]) for stream in drawn}
+        values = [readings[name] for name in self.names]
+        self.rows.append((s.t, event, values, s.mode.copy(), s.dx.copy(), s.v[:, 1] / s.unit, s.tau.copy(), draws))
+
+    def trajectory(self, complete: bool) -> Trajectory:
+        time, events, values, modes, shifted, flows, tau, draws = zip(*self.rows, strict=True)
+        layout, columns = self.layout, self.layout.sizes["gradients"]
+        time_derivative, dx, f = np.array(tau)[:, :columns], np.array(shifted)[:, :, :columns], np.array(flows)
+        return Trajectory(
+            parameters=tuple(self.model.parameters),
+            time=np.array(time),
+            event=list(events),
+            states={name: np.array([row[k] for row in values]) for k, name in enumerate(self.names)},
+            modes={
+                name: [automaton.names[row[k]] for row in modes]
+                for k, (name, automaton) in enumerate(self.model.automata.items())
+                if len(automaton.names) > 1
+            },
+            derivatives={
+                name: dx[:, k] - (f[:, row, None] * time_derivative if row >= 0 else 0.0)
+                for k, (name, row) in enumerate(zip(layout.states, layout.series_rows, strict=True))
+                if name in self.names
+            },
+            time_derivative=time_derivative,
+            draws=list(draws),
+            complete=complete,
+        )
+
+
+def record(program: Program, path: int, thetas: Floats, max_events: int, points: int) -> Trajectory:
+    """A first pass finds how far `max_events` reach. A second spreads the points over that."""
+    recorder = _Recorder(program, path, thetas)
+    complete = recorder.follow(np.array([program.model.horizon]), max_events)
+    end = recorder.machine.s.t
+    if points and end > 0:
+        recorder = _Recorder(program, path, thetas)
+        recorder.follow(np.linspace(0, end, points + 1)[1:], max_events + 1)
+    return recorder.trajectory(complete)

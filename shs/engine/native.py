@@ -35,7 +35,7 @@ def compile_object(run: Callable[..., None], dtype: np.dtype[Any]) -> tuple[byte
     """The object code of a kernel's `run`, and the name of its entry point."""
     import numba
 
-    from shs.engine.runtime.basics import OPTIONS
+    from shs.engine.runtime.compiler import OPTIONS
 
     numbers = numba.types.CPointer(numba.float64)
     signature = numba.void(numba.types.CPointer(numba.from_dtype(dtype)), numbers, numbers, numbers)

@@ -24,9 +24,10 @@ _IMPORTS = {
     "shs.engine.layout": ("AT_KINK", "TIE"),
     "shs.engine.runtime": ("quantiles",),
     "shs.engine.runtime.basics": (
-        *("ROUND_OFF", "called", "choose", "fail", "finite", "inlined", "lookup", "note", "power_log", "report"),
+        *("ROUND_OFF", "choose", "fail", "finite", "lookup", "note", "power_log", "report"),
         *("scaled", "search", "size", "total"),
     ),
+    "shs.engine.runtime.compiler": ("called", "inlined"),
     "shs.engine.runtime.clocks": ("set_timer",),
     "shs.engine.runtime.guards": (
         *("carry_curves", "find_curve_roots", "has_arrived", "watch_curve", "watch_level", "watch_line"),

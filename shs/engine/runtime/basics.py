@@ -1,37 +1,22 @@
-"""The decorator for kernel code, and the smallest pieces of arithmetic."""
+"""The smallest pieces of kernel code."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numba import types
 from numba.core.typing import templates
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import lower_builtin, type_callable
 
 from shs.engine import status
+from shs.engine.runtime.compiler import called, inlined
 
 Path = Any  # the record of `shs.engine.layout`
 Array = Any  # an array or a pointer
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 EPSILON = 2.0**-52
 ROUND_OFF = 16 * EPSILON  # relative to the size of its terms, a sum this small is 0
 INFINITY = np.inf
-
-OPTIONS = {"_nrt": False, "error_model": "numpy"}  # kernels allocate nothing and raise nothing
-
-
-def inlined(function: _Function) -> _Function:
-    """Lets compiled code call the function, which stays ordinary Python."""
-    register_jitable(forceinline=True, **OPTIONS)(function)
-    return function
-
-
-def called(function: _Function) -> _Function:
-    """As `inlined`, for a function that is large or seldom runs."""
-    register_jitable(**OPTIONS)(function)
-    return function
 
 
 def choose(condition: bool, then: Any, otherwise: Any) -> Any:

@@ -2,7 +2,8 @@
 
 from shs.engine import status
 from shs.engine.layout import NO_EVENT
-from shs.engine.runtime.basics import EPSILON, INFINITY, Path, called, choose, fail, inlined
+from shs.engine.runtime.basics import EPSILON, INFINITY, Path, choose, fail
+from shs.engine.runtime.compiler import called, inlined
 
 SAME_TIME = 4 * EPSILON  # relative to t, a timer this close is due
 AT_HORIZON = 64 * EPSILON  # relative to T, an event this close to it does not fire

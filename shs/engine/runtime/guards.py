@@ -3,7 +3,8 @@
 import numpy as np
 
 from shs.engine.layout import GRAZING
-from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Path, called, choose, finite, inlined, note
+from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Path, choose, finite, note
+from shs.engine.runtime.compiler import called, inlined
 from shs.engine.runtime.roots import first_root, size_at, value_at
 
 _CLEAR = 16.0  # a value this many times the noise has surely left zero

@@ -5,8 +5,9 @@ from typing import Any
 
 from shs.engine import status
 from shs.engine.layout import AT_END, HISTORY, NEW_PATH, NEW_WINDOW, NO_EVENT, RESUME
-from shs.engine.runtime.basics import INFINITY, ROUND_OFF, Array, Path, called, fail, inlined, record_at
+from shs.engine.runtime.basics import INFINITY, ROUND_OFF, Array, Path, fail, record_at
 from shs.engine.runtime.clocks import AT_HORIZON, SAME_TIME, first_due, later, remaining, soonest
+from shs.engine.runtime.compiler import called, inlined
 from shs.engine.runtime.instants import instant_rules
 
 Hook = Callable[..., Any]

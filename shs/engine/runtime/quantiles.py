@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import overload
 
 from shs.engine.native import SPECIAL_PREFIX, link_special
-from shs.engine.runtime.basics import OPTIONS, called
+from shs.engine.runtime.compiler import OPTIONS, called
 
 _STEP = 1e-3  # of the five-point differences, relative; their error is near 1e-11
 

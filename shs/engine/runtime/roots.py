@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from shs.engine.runtime.basics import EPSILON, INFINITY, Array, called, inlined
+from shs.engine.runtime.basics import EPSILON, INFINITY, Array
+from shs.engine.runtime.compiler import called, inlined
 
 _MOST_INTERVALS = 5000
 

@@ -1,7 +1,8 @@
 """How far Taylor series can be trusted. Spans are in units of `s.unit`, which follows the step size."""
 
 from shs.engine import status
-from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Array, Path, called, fail, finite, inlined
+from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Array, Path, fail, finite
+from shs.engine.runtime.compiler import called, inlined
 from shs.engine.runtime.guards import find_curve_roots
 
 GROWTH = 16.0  # the longest span

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from shs.engine.runtime.basics import Array, inlined, power_log
+from shs.engine.runtime.basics import Array, power_log
+from shs.engine.runtime.compiler import inlined
 
 
 @inlined

@@ -22,6 +22,7 @@ from shs.engine.layout import Layout
 from shs.engine.structure import Structure
 
 Array = NDArray[Any]
+DEFAULT_TOLERANCE = 1e-9
 _LOADED: dict[str, "Kernel"] = {}
 _LOCK = threading.Lock()
 

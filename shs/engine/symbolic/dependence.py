@@ -73,6 +73,11 @@ class Dependence:
                 if any(cases[old] != cases[new] for old in event.sources(mode, len(cases)) for new in targets):
                     yield index
 
+    def enablers(self, event: Event) -> Iterator[int]:
+        """The events that make this one feasible or infeasible."""
+        for mode, values in (entry for context in event.contexts for entry in context):
+            yield from self._changers(mode, [value in values for value in range(len(self.automaton.modes[mode].names))])
+
     def _assign(self, node: Hashable, expr: Expr) -> None:
         symbols = expr.free_symbols - self.automaton.modes.keys()
         self.any_way.link(symbols, node)
@@ -88,9 +93,7 @@ class Dependence:
         for symbol, way in self.recipes:
             self._assign(symbol, way.value)
         for index, event in enumerate(automaton.events):
-            for mode, values in (entry for context in event.contexts for entry in context):
-                feasible = [value in values for value in range(len(automaton.modes[mode].names))]
-                self.any_way.link(self._changers(mode, feasible), index)
+            self.any_way.link(self.enablers(event), index)
             for expr in (*self.triggers(event), *(event.move[1:] if event.move else ())):
                 self._assign(index, expr)
             for state, value in event.resets.items():

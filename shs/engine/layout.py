@@ -14,7 +14,8 @@ _GUARD = {
     "sign": "f8",  # has the sign of its value: 0 if it is on zero
     "slope": "f8",  # ġ, when on zero
     "slack": "f8",  # a value this small still counts as zero
-    "size": "f8",  # of its terms
+    "terms": "f8",  # their size
+    "travel": "f8",  # how far it has lately moved in a step
     "noise": "f8",  # the error of its value over the last step
     "skip": "f8",  # the time until it has surely left zero
     "exponent": "f8",  # for an edge: that of the power whose base it is
@@ -78,6 +79,7 @@ NEW_PATH, NEW_WINDOW, RESUME = range(3)  # what the next call of a kernel begins
 
 def _record(fields: dict[str, Any]) -> np.dtype[Any]:
     """Tuples are (type, *shape). No array is empty, which numba would refuse."""
+    assert not any(hasattr(np.record, name) for name in fields), "uncompiled code would read numpy's own attribute"
     entries = [
         (name, kind[0], tuple(max(1, size) for size in kind[1:])) if isinstance(kind, tuple) else (name, kind)
         for name, kind in fields.items()

@@ -8,6 +8,7 @@ from shs.engine.runtime.compiler import called, inlined
 from shs.engine.runtime.roots import first_root, size_at, value_at
 
 _CLEAR = 16.0  # a value this many times the noise has surely left zero
+_MEMORY = 0.25  # the error of a step counts for this share in the next, which is less than a decay could leave
 
 
 @inlined
@@ -55,7 +56,7 @@ def watch_line(s: Path, j: int, value: float, slope: float, size: float) -> None
 def _curve_on_zero(s: Path, j: int) -> None:
     guard = s.guards[j]
     c, degree, blur = s.v[guard.row], guard.degree, s.blur
-    _on_zero(s, j, c[0], c[1] / s.unit, guard.size)
+    _on_zero(s, j, c[0], c[1] / s.unit, guard.terms)
     c[0] = 0.0
     if guard.met_at != s.instant:
         guard.skip = 0.0
@@ -87,7 +88,7 @@ def watch_curve(s: Path, j: int, size: float) -> None:
     """Any other guard, whose Taylor coefficients are in its row of `v`."""
     guard = s.guards[j]
     value = s.v[guard.row, 0]
-    guard.size = size
+    guard.terms = size
     s.curves[s.curve_count] = j
     s.curve_count += 1
     crossed = s.fresh and (s.arrived == j or np.sign(value) * guard.sign < 0.0)
@@ -95,6 +96,12 @@ def watch_curve(s: Path, j: int, size: float) -> None:
         guard.sign, guard.side, guard.slack = value, value, 0.0
     else:
         _curve_on_zero(s, j)
+
+
+@inlined
+def _floor(guard: Path, error: float) -> float:
+    """The error in a curve's value before the present step: round-off, and for a series that of the last steps."""
+    return ROUND_OFF * guard.terms + (error * guard.travel if error > ROUND_OFF else 0.0)
 
 
 @called
@@ -105,7 +112,7 @@ def find_curve_roots(s: Path, limit: float, error: float) -> None:
         guard = s.guards[j]
         start = max(guard.skip, s.blur) / s.unit if guard.sign == 0.0 else 0.0
         end = min(limit, s.root) / s.unit
-        root = first_root(s.v[guard.row], guard.degree, start, end, error, ROUND_OFF * guard.size, s.work[:]) * s.unit
+        root = first_root(s.v[guard.row], guard.degree, start, end, error, _floor(guard, error), s.work[:]) * s.unit
         if root < s.root:
             s.root, s.root_guard = root, j
 
@@ -117,7 +124,8 @@ def carry_curves(s: Path, wait: float, error: float) -> None:
         guard = s.guards[s.curves[position]]
         c, span = s.v[guard.row], wait / s.unit
         travel = span * size_at(c, 1, guard.degree, span)
-        guard.noise = error * (abs(c[0]) + travel) + ROUND_OFF * guard.size
+        guard.noise = error * (abs(c[0]) + travel) + _floor(guard, error)
+        guard.travel = max(travel, _MEMORY * guard.travel)
         if guard.sign == 0.0:
             halfway = value_at(c, 0, guard.degree, 0.5 * span)
             if abs(halfway) > guard.noise + guard.slack:

@@ -28,7 +28,7 @@ def _clear(s: Path, thetas: Array) -> None:
     for clock in range(len(s.due)):
         s.due[clock], s.due_low[clock] = INFINITY, 0.0
     for j in range(len(s.guards)):
-        s.guards[j].slack = 0.0
+        s.guards[j].slack = s.guards[j].travel = 0.0
     for p in range(len(s.tau)):
         s.tau[p] = 0.0
 

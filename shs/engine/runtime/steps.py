@@ -82,7 +82,7 @@ def _span_near_edge(s: Path, j: int, span: float, smallest: float) -> float:
         s.creep = max(first, GROWTH * s.creep)  # it grows until the base has moved
         return min(span, s.creep / s.unit)
     inward = -1.0 if c[0] > 0.0 else 1.0
-    near = max(inward * c[1] * _AT_EDGE * smallest / s.unit, 8.0 * ROUND_OFF * guard.size * (inward * c[1] > 0.0))
+    near = max(inward * c[1] * _AT_EDGE * smallest / s.unit, 8.0 * ROUND_OFF * guard.terms * (inward * c[1] > 0.0))
     if abs(c[0]) <= near:
         s.root, s.root_guard = 0.0, j
         return span

@@ -134,7 +134,7 @@ class Dependence:
         automaton = self.automaton
         for node, expr, when, what in self._instant_expressions():
             steps = [step.args[0] for step in expr.atoms(Holds)]
-            steps += [part for call in expr.atoms(Quantile) if call.discrete for part in call.args]
+            steps += [call for call in expr.atoms(Quantile) if call.discrete]
             for step in steps:
                 symbols = step.free_symbols
                 changing = [s for s in symbols if s == TIME or s in self.definitions or s in automaton.initial]

@@ -1,0 +1,187 @@
+"""IPA against finite differences: bias, variance, and error for equal computing time."""
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from shs.errors import Caveat, InputError, ShsError
+from shs.model import Model
+from shs.model.values import finite_number
+from shs.simulation import Estimate, Simulator
+from shs.simulation.simulator import whole_number
+from shs.verification.axis import Axis, choose
+from shs.verification.differences import Differences, Scheme, schemes
+from shs.verification.results import Check, Verdict
+from shs.verification.verify import Progress, verify_unbiased
+
+STEPS = (0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
+_BLOCK = 4096
+_REFERENCE_STEP = 0.05
+_TIMED_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """One way to estimate one derivative."""
+
+    method: str
+    """`ipa`, `forward`, `backward` (at an upper bound) or `central`."""
+    common_random_numbers: bool
+    step: float | None
+    """As a share of the parameter's size."""
+    mean: float
+    bias: Estimate
+    variance: float
+    """Of one replication."""
+    cost: float
+    """The time of one replication for all the chosen parameters, over IPA's."""
+    error: float | None
+    """The root mean squared error in the time that IPA takes for the comparison's paths. None if the
+    differences were all 0 although the derivative is not: the step is too small to see a jump."""
+
+
+@dataclass(frozen=True)
+class Contest:
+    metric: str
+    parameter: str
+    verdict: Verdict
+    reference: Estimate
+    """The true derivative: IPA, less its measured bias unless the verdict is `unbiased`."""
+    estimators: tuple[Estimator, ...]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    paths: int
+    contests: tuple[Contest, ...]
+    warnings: tuple[Caveat, ...]
+    compile_seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The command's JSON keys. What depends on the clock stands under `timing`."""
+        return {"paths": self.paths, "comparisons": [_contest_dict(contest) for contest in self.contests]}
+
+
+def compare_estimators(
+    model: Model,
+    *,
+    metrics: Sequence[str] | None = None,
+    parameters: Sequence[str] | None = None,
+    steps: Sequence[float] = STEPS,
+    paths: int = 4000,
+    seed: int = 0,
+    workers: int | None = None,
+    tolerance: float = 1e-9,
+    warmup: float = 0.0,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Measure IPA and forward and central differences, with and without common random numbers, at each of `steps`.
+
+    `metrics` defaults to the objective if there is one. Steps are shares of each parameter's size. Differences run on
+    a kernel without derivatives, so they pay for nothing that they do not need.
+    """
+    paths = whole_number(paths, "paths", 2)
+    if len(steps) == 0 or not all(1e-12 <= finite_number(step, "steps") <= 1 for step in steps):
+        raise InputError(f"steps={list(steps)}: give one or more numbers between 1e-12 and 1.")
+    if metrics is None and "objective" in model.metrics:
+        metrics = ["objective"]
+    metrics = choose("metric", metrics, list(model.metrics))
+    parameters = choose("parameter", parameters, list(model.theta))
+    settings: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "warmup": warmup}
+    machines: dict[str, Any] = {"workers": workers, "executor": executor}
+    with_ipa, plain = (Simulator(model, gradients=on, **settings, **machines) for on in (True, False))
+    # Another seed, so that the measured bias of IPA is independent of the sample that it corrects.
+    verified = verify_unbiased(
+        model, metrics=metrics, parameters=parameters, step=_REFERENCE_STEP, budget=max(2**16, 4 * paths),
+        **settings | {"seed": seed ^ 1}, **machines,
+    )  # fmt: skip
+    tables = {
+        name: Differences(Axis(with_ipa, metrics, name), plain, schemes(model, name, steps), paths)
+        for name in parameters
+    }
+    left_out = _fill(list(tables.values()), paths if with_ipa.random else 1, progress)
+    run_cost = _cost_ratio(*(Simulator(model, gradients=on, workers=1, **settings) for on in (False, True)))
+    contests = [_contest(check, tables[check.parameter], run_cost, len(parameters)) for check in verified.checks]
+    return Comparison(
+        paths=tables[parameters[0]].ipa.count,
+        contests=tuple(contests),
+        warnings=(*verified.warnings, *left_out),
+        compile_seconds=with_ipa.compile_seconds + plain.compile_seconds,
+    )
+
+
+def _fill(tables: list[Differences], paths: int, progress: Progress | None) -> list[Caveat]:
+    """Run the paths. A step at which the model fails is left out, with a warning."""
+    left_out = []
+    for position, table in enumerate(tables):
+        for start in range(0, paths, _BLOCK):
+            block = range(start, min(start + _BLOCK, paths))
+            table.begin(block)
+            for done, scheme in enumerate(wanted := list(table.tallies), 1):
+                try:
+                    table.add(scheme)
+                except ShsError as error:
+                    del table.tallies[scheme]
+                    what = f"The {scheme.method} difference in {table.axis.parameter} with step {scheme.step:g}"
+                    left_out.append(Caveat("window", f"{what} is left out: the model fails there ({error.code})."))
+                if progress:
+                    progress(position * paths + start + len(block) * done // len(wanted), len(tables) * paths)
+    return left_out
+
+
+def _cost_ratio(plain: Simulator, with_ipa: Simulator) -> float:
+    """The time of a path without derivatives over one with them: the best of several turns, on one thread."""
+
+    def seconds(simulator: Simulator, paths: int) -> float:
+        started = time.perf_counter()
+        simulator.run(range(paths))
+        return time.perf_counter() - started
+
+    paths = 1
+    seconds(with_ipa, paths)
+    while seconds(with_ipa, paths) < _TIMED_SECONDS and paths < 2**16:
+        paths *= 4
+    turns = [(seconds(plain, paths), seconds(with_ipa, paths)) for _ in range(7)]
+    return min(turn[0] for turn in turns) / min(turn[1] for turn in turns)
+
+
+def _contest(check: Check, table: Differences, run_cost: float, parameters: int) -> Contest:
+    column, paths = table.axis.metrics.index(check.metric), table.ipa.count
+    ipa, ipa_variance = float(table.ipa.mean[column]), table.ipa.variance(column)
+    ipa_bias = Estimate(0.0, 0.0) if check.verdict == "unbiased" else check.bias
+    reference = Estimate(ipa - ipa_bias.mean, math.hypot(math.sqrt(ipa_variance / paths), ipa_bias.stderr or 0))
+    estimators = [Estimator("ipa", True, None, ipa, ipa_bias, ipa_variance, 1.0, _error(ipa_bias, ipa_variance, paths))]
+    for scheme, tally in table.tallies.items():
+        # With and without common random numbers the mean is the same, and pairing with IPA measures it best.
+        paired_stderr = math.sqrt(tally.less_ipa.variance(column) / paths)
+        paired_mean = float(tally.less_ipa.mean[column])
+        bias = Estimate(paired_mean + ipa_bias.mean, math.hypot(paired_stderr, ipa_bias.stderr or 0))
+        cost = run_cost * _runs(scheme, parameters)
+        saw_no_jump = check.verdict == "biased" and paired_stderr < 1e-3 * abs(bias.mean) and paths > 1
+        for common, moments in ((True, tally.common), (False, tally.independent))[: 1 + (paths > 1)]:
+            variance, mean = moments.variance(column), float(moments.mean[column])
+            error = None if saw_no_jump and common else _error(bias, variance, paths / cost)
+            estimators.append(Estimator(scheme.method, common, scheme.step, mean, bias, variance, cost, error))
+    return Contest(check.metric, check.parameter, check.verdict, reference, tuple(estimators))
+
+
+def _runs(scheme: Scheme, parameters: int) -> int:
+    return 2 * parameters if scheme.method == "central" else parameters + 1
+
+
+def _error(bias: Estimate, variance: float, replications: float) -> float:
+    """The square of a measured bias overstates the true one by its own variance, on average."""
+    return math.sqrt(max(bias.mean**2 - (bias.stderr or 0) ** 2, 0) + variance / replications)
+
+
+def _contest_dict(contest: Contest) -> dict[str, Any]:
+    estimators = []
+    for estimator in contest.estimators:
+        plain = asdict(estimator) | {"bias": estimator.bias.to_dict()}
+        timing = {key: plain.pop(key) for key in ("cost", "error")}
+        estimators.append(plain | {"timing": timing})
+    return asdict(contest) | {"reference": contest.reference.to_dict(), "estimators": estimators}

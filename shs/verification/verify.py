@@ -1,0 +1,128 @@
+"""Sequential sampling until every gradient has a verdict."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from shs.errors import Caveat, InputError
+from shs.model import Model
+from shs.model.values import finite_number
+from shs.simulation import Sample, Simulator
+from shs.simulation.caveats import moment_caveats
+from shs.simulation.moments import Moments
+from shs.simulation.simulator import whole_number
+from shs.verification.axis import Axis, choose
+from shs.verification.inquiry import Inquiry
+from shs.verification.noise import term_sizes
+from shs.verification.results import Verification
+
+BUDGET = 2**20
+_BLOCK = 4096
+_THOROUGH_PATHS = 2**16
+_THOROUGH_EVENTS = 2_000_000
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The sample sizes at which the verdicts are looked at: doubling from `first` up to `limit`."""
+
+    first: int
+    limit: int
+
+    @property
+    def looks(self) -> list[int]:
+        doublings = math.ceil(math.log2(self.limit / self.first)) if self.limit > self.first else 0
+        return [self.first * 2**doubling for doubling in range(doublings)] + [self.limit]
+
+    def next_look(self, done: int) -> int:
+        return next(look for look in self.looks if look > done)
+
+
+def verify_unbiased(
+    model: Model,
+    *,
+    metrics: Sequence[str] | None = None,
+    parameters: Sequence[str] | None = None,
+    paths: int | None = None,
+    budget: int = BUDGET,
+    step: float = 0.1,
+    seed: int = 0,
+    workers: int | None = None,
+    tolerance: float = 1e-9,
+    warmup: float = 0.0,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Verification:
+    """Decide, for each metric and parameter, whether IPA's gradient is `unbiased`, `biased` or `inconclusive`.
+
+    `metrics` and `parameters` select; the default is all. Each parameter varies by `step` times its size to each side.
+    Exactly `paths` paths are used if that is given. Otherwise they double until there is a verdict or `budget` is
+    reached. `progress(done, total)` counts paths, and its total grows as they double.
+    """
+    paths = None if paths is None else whole_number(paths, "paths", 1)
+    budget = whole_number(budget, "budget", 1)
+    if not 1e-6 <= finite_number(step, "step") <= 1:
+        raise InputError(f"step={step}: it must lie between 1e-6 and 1.")
+    metrics = choose("metric", metrics, list(model.metrics))
+    parameters = choose("parameter", parameters, list(model.theta))
+    simulator = Simulator(model, seed=seed, tolerance=tolerance, warmup=warmup, workers=workers, executor=executor)
+    started = time.perf_counter()
+    sizes = term_sizes(simulator, metrics)
+    inquiries = [
+        Inquiry(Axis(simulator, metrics, name), step=step, seed=int(seed), term_sizes=sizes) for name in parameters
+    ]
+    if not simulator.random:
+        schedule = Schedule(256, 2**15)
+    else:
+        schedule = Schedule(paths, paths) if paths else Schedule(1024, budget)
+    caveats = _pursue(simulator, inquiries, schedule, progress)
+    return Verification(
+        checks=tuple(inquiry.checks[column] for column in range(len(metrics)) for inquiry in inquiries),
+        warnings=(*caveats, *(caveat for inquiry in inquiries for caveat in inquiry.caveats.values())),
+        compile_seconds=simulator.compile_seconds,
+        run_seconds=time.perf_counter() - started,
+    )
+
+
+def _pursue(
+    simulator: Simulator, inquiries: list[Inquiry], schedule: Schedule, progress: Progress | None
+) -> tuple[Caveat, ...]:
+    """Feed blocks of paths to the open inquiries, which share the run at the model's own θ. Return its warnings."""
+    pairs = [(metric, inquiry.axis.parameter) for inquiry in inquiries for metric in inquiry.axis.metrics]
+    gradients, noticed = Moments((len(simulator.metrics), len(simulator.parameters))), dict[str, Caveat]()
+    while inquiries:
+        done = min(inquiry.samples for inquiry in inquiries)
+        look = schedule.next_look(done)
+        block = range(done, min(done + _BLOCK, look))
+        nominal = simulator.run(block if simulator.random else range(1))
+        if done == gradients.count:  # not a block seen before an inquiry started again
+            gradients.add(nominal.gradients)
+            noticed = {warning.code: warning for warning in nominal.warnings} | noticed
+        due = [inquiry for inquiry in inquiries if inquiry.samples == done]
+        for position, inquiry in enumerate(due, 1):
+            inquiry.add(block, inquiry.axis.select(nominal.values, nominal.gradients))
+            if inquiry.samples == look:
+                inquiry.judge(len(pairs) * len(schedule.looks))
+            if progress:
+                progress(done + len(block) * position // len(due), look)
+        inquiries = [inquiry for inquiry in inquiries if not _is_settled(inquiry, schedule, nominal)]
+    return (*simulator.model.warnings, *moment_caveats(simulator, gradients, pairs), *noticed.values())
+
+
+def _is_settled(inquiry: Inquiry, schedule: Schedule, nominal: Sample) -> bool:
+    if not inquiry.checks or inquiry.samples not in schedule.looks:
+        return False
+    if inquiry.samples == schedule.limit:
+        return True
+    if any(check.verdict == "inconclusive" for check in inquiry.checks):
+        return False
+    if not inquiry.axis.simulator.random or inquiry.samples >= _THOROUGH_PATHS:
+        return True
+    # Go on looking for rare jumps while paths are cheap, or where the model's structure predicts them.
+    is_cheap = inquiry.samples * nominal.events / len(nominal.values) < _THOROUGH_EVENTS
+    is_surprise = any(check.verdict == "unbiased" and inquiry.is_flagged(i) for i, check in enumerate(inquiry.checks))
+    return not (is_cheap or is_surprise)

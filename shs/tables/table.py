@@ -24,8 +24,8 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 class Table:
     """Named columns of a file. With a `time` column the rows are oldest first, and `times` counts from the first.
 
-    `values` are the columns that need a number in every row. Cells of the `optional` columns may be empty.
-    A time of 'day + hour' joins two columns.
+    `values` are the columns that need a number in every row. The `sparse` ones may have empty cells, and the
+    `optional` ones may also be absent. A time of 'day + hour' joins two columns.
     """
 
     def __init__(
@@ -34,6 +34,7 @@ class Table:
         *,
         time: str | None = None,
         values: Sequence[str] = (),
+        sparse: Sequence[str] = (),
         optional: Sequence[str] = (),
         time_unit: str = "s",
         settings: Mapping[str, object] | None = None,
@@ -41,7 +42,8 @@ class Table:
         check_choice("time_unit", time_unit, SECONDS_IN)
         self._settings = Settings.checked(settings or {})
         time_columns = time.split(" + ") if time else []
-        self._cells = _open(Path(file), Wanted((*time_columns, *values), tuple(optional)), self._settings)
+        wanted = Wanted((*time_columns, *values, *sparse), tuple(optional))
+        self._cells = _open(Path(file), wanted, self._settings)
         self._skip_missing(time_columns, values)
         if not len(self):
             raise InputError(f"{self._cells.file} has no rows of data below its header.")

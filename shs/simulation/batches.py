@@ -1,0 +1,103 @@
+"""Error bars for a single long path, from how much its stretches of equal length differ."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from shs.engine.layout import NEW_WINDOW
+from shs.model import Model
+from shs.model.expressions import SUMMARIES, Call, Expr, to_text, walk
+from shs.model.jets import Jet, Scope, fixed_jets
+from shs.simulation.machine import Floats, Machine
+from shs.simulation.simulator import Simulator
+
+Summaries = Mapping[Call, Jet]
+"""The `mean`, `integral`, `final` and `count` calls of a model's metrics. A mean is not yet divided by the time."""
+
+BATCHES = 32
+BATCH_MEANS = "batch means"
+FEWEST_EVENTS = 2 * BATCHES  # a shorter path gets no error bars
+_MOST_CORRELATION = 0.9
+
+
+def batch_errors(simulator: Simulator) -> tuple[Floats, Floats, str] | None:
+    """The standard errors of the first path's metrics and of their gradients, and the name of the method."""
+    model = simulator.model
+    model = replace(model, metrics=model.metrics | {c.metric: c.excess for c in model.constraints if c.metric})
+    machine = Machine(simulator.program, range(1), np.array([[*model.theta.values()]]))
+    machine.s.warmup, machine.s.unreported = 0.0, 1
+    batches = []
+    for end in np.linspace(simulator.warmup, simulator.horizon, BATCHES + 1):
+        if end > machine.s.t:
+            machine.s.horizon = end
+            machine.run()
+            machine.s.phase, machine.s.path, machine.s.row = NEW_WINDOW, 0, 0
+        if end > simulator.warmup:
+            batches.append((end - machine.s.start, _window_summaries(model, machine)))
+    if machine.s.events < FEWEST_EVENTS or np.isnan(errors := metric_errors(model, batches)).all():
+        return None
+    return errors[:, 0], errors[:, 1:], BATCH_MEANS
+
+
+def summaries_of(model: Model) -> list[Call]:
+    parts = (part for expr in model.metrics.values() for part in walk(expr, skip=SUMMARIES))
+    return list(dict.fromkeys(part for part in parts if isinstance(part, Call) and part.op in SUMMARIES))
+
+
+def _window_summaries(model: Model, machine: Machine) -> Summaries:
+    """The kernel keeps its integrals, and its counts, in the order in which the metrics first mention them."""
+    s, states, width = machine.s, machine.program.layout.states, len(model.theta)
+    rows = (row for row, label in enumerate(states) if label.startswith("integral("))
+    integrals = (np.array([s.x[row], *np.resize(s.dx[row], width), 0]) for row in rows)
+    counts = (np.array([count, *[0] * width, 0]) for count in s["count"])
+    kept: dict[tuple[bool, Expr], Jet] = {}
+    summaries = {}
+    for call in summaries_of(model):
+        key = call.op == "count", call.args[0]
+        if call.op != "final" and key not in kept:
+            kept[key] = next(counts if call.op == "count" else integrals)
+        summaries[call] = np.zeros(width + 2) if call.op == "final" else kept[key]
+    return summaries
+
+
+def batch_stderr(batches: Floats) -> Floats:
+    """The standard error of the mean over the first axis, widened where neighbouring batches are alike."""
+    deviations = batches - batches.mean(axis=0)
+    squares = (deviations**2).sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        correlation = np.nan_to_num((deviations[1:] * deviations[:-1]).sum(axis=0) / squares)
+    correlation = np.clip(correlation, 0, _MOST_CORRELATION)
+    return np.sqrt(squares / (len(batches) * (len(batches) - 1)) * (1 + correlation) / (1 - correlation))
+
+
+def metric_jets(model: Model, summaries: Summaries, span: float) -> Floats:
+    """A row for each metric: its value, then its gradient."""
+    one, jets = fixed_jets(model.constants, model.theta)
+    jets |= {to_text(call): jet / span if call.op == "mean" else jet for call, jet in summaries.items()}
+    scope = Scope(one, jets, {name: by_mode.cases[0] for name, by_mode in model.definitions.items()})
+    rows = []
+    with np.errstate(all="ignore"):
+        for name, expr in model.metrics.items():
+            rows.append(scope(expr))
+            scope = scope.including({name: rows[-1]})
+    return np.array(rows)[:, :-1]
+
+
+def metric_errors(model: Model, batches: Sequence[tuple[float, Summaries]]) -> Floats:
+    """The standard errors of `metric_jets`, from each batch's length and summaries.
+
+    This is the jackknife: it leaves out one batch at a time. For a time average it equals batch means, and it also
+    serves ratios and other functions of them. A final value is not an average, and its error is NaN.
+    """
+    span = sum(length for length, _ in batches)
+    totals = {call: sum(summaries[call] for _, summaries in batches) for call in batches[0][1]}
+    left_out = []
+    for length, summaries in batches:
+        rest = {
+            call: (total - summaries[call]) * (math.nan if call.op == "final" else span / (span - length))
+            for call, total in totals.items()
+        }
+        left_out.append(metric_jets(model, rest, span))
+    return batch_stderr((len(batches) - 1) * np.array(left_out))

@@ -1,5 +1,6 @@
 """The `shs` command."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from shs.cli.help import MainHelp
 from shs.cli.interrupts import run_and_exit
 from shs.cli.terminal import Terminal
 from shs.errors import InputError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # At the usual 700, a tenth of a short run goes on scanning fresh imports.
 
 app = typer.Typer(
     cls=MainHelp,
@@ -57,6 +60,7 @@ def invoke(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -6,17 +6,19 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-from hydra.core.override_parser import types as grammar
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
+from typing import TYPE_CHECKING, Any
 
 from shs.errors import InputError
 from shs.pipelines.config.groups import find_options
 
+if TYPE_CHECKING:
+    from hydra.core.override_parser.types import Override as Parsed
+
 MAX_SWEEP_POINTS = 10_000
 _LIST_INDEX = re.compile(r"\[(\d+)\]")
+# Most values are one of these, and need not wait the fifth of a second that Hydra's parser takes to load.
+_PLAIN_NAME = re.compile(r"[\w./-]+")
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,30})(\.[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -64,25 +66,30 @@ def parse_argument(
         raise InputError(f"argument '{argument}': expected KEY=VALUE. Did you mean model={argument}?")
     if "\0" in argument or not equals or not all(key.split(".")):
         raise InputError(f"argument '{argument}': expected KEY=VALUE, such as model=my_model.yaml or paths=1000.")
-    parsed = _parse_value(typed)
-    if parsed is None:
-        return _outside_grammar(key, typed, sweep and key in text_keys)
+    if key in text_keys and _PLAIN_NAME.fullmatch(typed) and typed != "null":
+        return Override(key, typed)
+    if _PLAIN_NUMBER.fullmatch(typed):
+        return Override(key, float(typed) if "." in typed else int(typed))
+    return _parse_with_hydra(key, typed, sweep, key in text_keys, config_dirs)
+
+
+def _parse_with_hydra(key: str, typed: str, sweep: bool, is_text: bool, config_dirs: Sequence[Path]) -> Override | Axis:
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
+    try:
+        parsed = OverridesParser.create().parse_override(f"key={typed}")
+    except (HydraException, RecursionError, ValueError, TypeError, ArithmeticError):
+        return _outside_grammar(key, typed, sweep and is_text)
     if parsed.is_sweep_override() and sweep:
         values = _sweep_values(key, typed, parsed, config_dirs)
-        return Axis(key, [show(value) for value in values] if key in text_keys else values)
-    is_list = parsed.is_sweep_override() and key == "model" and not os.path.exists(typed)  # noqa: PTH110 - never raises
-    if key in text_keys and not is_list and typed[:1] not in "\"'" and typed != "null":
+        return Axis(key, [show(value) for value in values] if is_text else values)
+    lists_models = parsed.is_sweep_override() and key == "model" and not os.path.exists(typed)  # noqa: PTH110
+    if is_text and not lists_models and typed[:1] not in "\"'" and typed != "null":
         return Override(key, typed)
     if parsed.is_sweep_override():
         raise Override(key, typed).refusal(f"this is a sweep. Add -m to run it, or write {key}=[a,b] for one list.")
     return Override(key, parsed.value())
-
-
-def _parse_value(typed: str) -> grammar.Override | None:
-    try:
-        return OverridesParser.create().parse_override(f"key={typed}")
-    except (HydraException, RecursionError, ValueError, TypeError, ArithmeticError):
-        return None
 
 
 def _outside_grammar(key: str, typed: str, split: bool) -> Override | Axis:
@@ -94,7 +101,10 @@ def _outside_grammar(key: str, typed: str, split: bool) -> Override | Axis:
     return Override(key, typed)
 
 
-def _sweep_values(key: str, typed: str, parsed: grammar.Override, config_dirs: Sequence[Path]) -> list[Any]:
+def _sweep_values(key: str, typed: str, parsed: "Parsed", config_dirs: Sequence[Path]) -> list[Any]:
+    from hydra.core.override_parser.types import Glob
+    from hydra.errors import HydraException
+
     refusal = Override(key, typed).refusal
     if parsed.is_interval_sweep():
         raise refusal("a sweep needs a list such as 1,2,4 or a range such as range(1,9,2).")
@@ -102,8 +112,8 @@ def _sweep_values(key: str, typed: str, parsed: grammar.Override, config_dirs: S
     try:
         found: Iterator[Any] = (
             iter(sweep.filter(list(find_options(key, config_dirs))))
-            if isinstance(sweep, grammar.Glob)
-            else parsed.sweep_iterator(grammar.Override._convert_value)
+            if isinstance(sweep, Glob)
+            else parsed.sweep_iterator(parsed._convert_value)
         )
         values = list(itertools.islice(found, MAX_SWEEP_POINTS + 1))
     except (HydraException, ValueError, ArithmeticError) as error:

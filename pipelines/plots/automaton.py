@@ -1,4 +1,4 @@
-"""A picture of each automaton: its modes on a circle, and an arrow for the events between each pair."""
+"""A picture of each automaton: its modes, and an arrow for the events between each pair."""
 
 import cmath
 import math
@@ -15,37 +15,44 @@ from shs.pipelines.plots.style import GREY, color, panels
 
 MAX_AUTOMATA = 6
 _MAX_LABELS = 4
-_BEND = 0.22
+_BEND = 0.18
+_INCHES = 1.8  # for each unit of the layout
 
 Transition = tuple[str, str, str, str]
-"""The event, the mode that it leaves, the mode that it enters, and its trigger and resets."""
+"""The event, the mode that it leaves, the mode that it enters, and its trigger."""
 
 
 def automaton_plot(name: str, automata: Mapping[str, tuple[str, Sequence[str], Sequence[Transition]]]) -> Figure:
-    shown = dict(list(automata.items())[:MAX_AUTOMATA]) or {"": ("", [""], [])}
+    shown = dict(list(automata.items())[:MAX_AUTOMATA])
     title = name + (f": the first {len(shown)} of {len(automata)} automata" if len(automata) > len(shown) else "")
-    columns = min(len(shown), 2)
-    most_modes = max(len(modes) for _, modes, _ in shown.values())
-    side = min(4.0 + 1.1 * most_modes, 14) if most_modes > 2 else 7.0
-    height = side * (0.8 if most_modes > 2 else 0.5)
-    figure, axes = panels(title, math.ceil(len(shown) / columns), columns, size=(side, height))
-    for panel in axes:
-        panel.set(xlim=(-1.9, 1.9), ylim=(-1.9 * height / side, 1.9 * height / side), aspect="equal")
+    layouts = [_places(modes, transitions) for _, modes, transitions in shown.values()]
+    half_width = max(abs(place.real) for places in layouts for place in places.values()) + 0.8
+    half_heights = [max(abs(place.imag) for place in places.values()) + 0.8 for places in layouts]
+    size = 2 * _INCHES * half_width, 2 * _INCHES * sum(half_heights) / len(shown)
+    figure, axes = panels(title, len(shown), size=size, height_ratios=half_heights)
+    for panel, automaton, places, half_height in zip(axes, shown, layouts, half_heights, strict=True):
+        panel.set(xlim=(-half_width, half_width), ylim=(-half_height, half_height), aspect="equal")
+        panel.set_title(automaton if len(automata) > 1 else "")
         panel.axis("off")
-    for panel, (automaton, (initial, modes, transitions)) in zip(axes, shown.items(), strict=False):
-        panel.set_title(automaton if len(automata) > 1 else "", loc="center")
-        _draw(panel, initial, modes, transitions)
+        _draw(panel, places, shown[automaton][0], shown[automaton][2])
     return figure
 
 
-def _draw(axes: Axes, initial: str, modes: Sequence[str], transitions: Sequence[Transition]) -> None:
-    first_angle = math.pi if len(modes) <= 2 else math.pi / 2 + math.pi / len(modes) * (len(modes) % 2 == 0)
-    radius = 1.1 * (len(modes) > 1)
-    places = {mode: cmath.rect(radius, first_angle - 2 * math.pi * i / len(modes)) for i, mode in enumerate(modes)}
+def _places(modes: Sequence[str], transitions: Sequence[Transition]) -> dict[str, complex]:
+    """A short chain of modes lies on a line, and anything else on a circle."""
+    count = len(modes)
+    if count <= 4 and all(abs(modes.index(source) - modes.index(target)) <= 1 for _, source, target, _ in transitions):
+        return {mode: complex(1.9 * (index - (count - 1) / 2)) for index, mode in enumerate(modes)}
+    radius = min(max(1.6, 0.33 * count), 5.0)
+    first_angle = math.pi / 2 + math.pi / count * (count % 2 == 0)
+    return {mode: cmath.rect(radius, first_angle - 2 * math.pi * index / count) for index, mode in enumerate(modes)}
+
+
+def _draw(axes: Axes, places: Mapping[str, complex], initial: str, transitions: Sequence[Transition]) -> None:
     boxes = {mode: _mode(axes, mode, place, mode == initial) for mode, place in places.items()}
     labels: dict[tuple[str, str], list[str]] = {}
     for event, source, target, label in transitions:
-        labels.setdefault((source, target), []).append(textwrap.fill(f"{event}: {label}", 30, max_lines=3))
+        labels.setdefault((source, target), []).append(f"{event}\n{textwrap.fill(label, 32, max_lines=2)}")
     for (source, target), texts in labels.items():
         more = [f"and {len(texts) - _MAX_LABELS} more"] * (len(texts) > _MAX_LABELS)
         text = "\n".join(texts[:_MAX_LABELS] + more)
@@ -62,7 +69,7 @@ def _mode(axes: Axes, name: str, place: complex, is_initial: bool) -> Text:
         "edgecolor": color(0),
         "linewidth": 1 + 1.5 * is_initial,
     }
-    text = (name or "one mode") + "\n(initial)" * (is_initial and place != 0)
+    text = name + "\n(initial)" * (is_initial and place != 0)
     return axes.text(place.real, place.imag, text, ha="center", va="center", fontsize=11, bbox=box, zorder=1)
 
 

@@ -62,7 +62,9 @@ def _derivatives(path: Trajectory, names: Sequence[str]) -> Lines:
 
 def _lines(axes: Axes, title: str, time: NDArray[np.float64], lines: Lines) -> None:
     shown = list(lines)[:MAX_LINES]
-    handles = [axes.plot(time, lines[name], linewidth=1.2)[0] for name in shown]
+    # Derivatives often coincide, so each is drawn thinner than the one below it.
+    widths = 1.2 + np.arange(len(shown))[::-1] * (0.7 if title == "derivatives" else 0)
+    handles = [axes.plot(time, lines[name], linewidth=width)[0] for name, width in zip(shown, widths, strict=True)]
     axes.set_ylabel(title if len(lines) == len(shown) else f"{title}\n({len(shown)} of {len(lines)})")
     axes.legend(handles, [name[:30] for name in shown], loc="upper left", bbox_to_anchor=(1, 1))
 

@@ -7,11 +7,11 @@ from shs.errors import InputError
 from shs.pipelines.config.overrides import Override
 from shs.pipelines.config.plan import MACHINE_SETTINGS
 from shs.pipelines.files import write_json
-from shs.pipelines.jobs.protocol import Outcome, Result
+from shs.pipelines.jobs.protocol import Outcome
 from shs.pipelines.runs.endings import conclude
 from shs.pipelines.runs.folder import RESULT, Record, RunFolder
 from shs.pipelines.runs.session import Ending, Session, start
-from shs.pipelines.runs.stored import restore, store
+from shs.pipelines.runs.stored import Work, restore, store
 from shs.pipelines.runs.sweeps import run_work, total_timing
 
 _CIRCUMSTANCES = ("timing", "output_dir", "run_id", "warnings", "rerun", "message")
@@ -23,26 +23,24 @@ def rerun(original: RunFolder, machine: Sequence[Override], session: Session) ->
     record = original.record()
     if record.status not in ("finished", "failed"):
         raise InputError(f"{original.path} has not finished. Continue it with: shs resume {original.path}")
-    before = original.result()
     if record.kind == "pipeline":
-        steps = [step for step in before["steps"] if step.get("output_dir")]
-        works = [restore(RunFolder.open(step["output_dir"]), machine) for step in steps]
+        steps = {child.record().name: restore(child, machine) for child in original.children()}
         folder = RunFolder.create(Record("pipeline", "rerun", record.name, record.subject), session.out)
-        return session.conduct(folder, lambda: _judged(original, folder, _rerun_steps(steps, works, folder, session)))
+        return session.conduct(folder, lambda: _judged(original, folder, _rerun_steps(steps, folder, session)))
     work = restore(original, machine)
     folder = store(work, session.out, record.name)
     return session.conduct(folder, lambda: _judged(original, folder, run_work(work, folder, session)))
 
 
-def _rerun_steps(steps: Sequence[Result], works: Sequence[Any], folder: RunFolder, session: Session) -> Ending:
+def _rerun_steps(steps: Mapping[str, Work], folder: RunFolder, session: Session) -> Ending:
     start(folder)
     entries = []
-    for step, work in zip(steps, works, strict=True):
-        child = store(work, folder.path / step["step"], step["step"])
-        folder.update(children=[*folder.record().children, child.path.name])
+    for name, work in steps.items():
+        child = store(work, folder.path / name, name)
+        folder.update(children=[*folder.record().children, name])
         with child.locked():
             result, status = run_work(work, child, session)
-        entries.append({"step": step["step"], "title": step["title"], **result, "exit_status": status})
+        entries.append({"step": name, **result, "exit_status": status})
     result = {"pipeline": folder.record().subject, "steps": entries, "timing": total_timing(entries)}
     return conclude(folder, session, {"command": "rerun"}, Outcome(result))
 
@@ -52,8 +50,7 @@ def _judged(original: RunFolder, folder: RunFolder, ending: Ending) -> Ending:
     result, _ = ending
     pairs = [(original, folder)]
     if original.record().kind == "pipeline":
-        steps = [RunFolder.open(step["output_dir"]) for step in original.result()["steps"] if step.get("output_dir")]
-        pairs = list(zip(steps, folder.children(), strict=True))
+        pairs = list(zip(original.children(), folder.children(), strict=True))
     found: list[str] = []
     changes: list[str] = []
     for old, new in pairs:

@@ -4,7 +4,9 @@ import os
 import pty
 import signal
 import sys
+import tomllib
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 from PIL import Image
@@ -112,9 +114,11 @@ def test_help_lists_groups_settings_and_examples_that_are_valid(shs_cli, here):
 def test_a_warm_run_leaves_the_heavy_libraries_alone(shs_cli, spawn, here):
     shs_cli("simulate paths=10")
     script = "import sys; from shs.cli.main import invoke; invoke(sys.argv[1:]); print(*sys.modules)"
-    output, _ = spawn(f"python -c '{script}' simulate paths=10 --no-track").communicate()
-    assert "workload" in output
-    assert not {"sympy", "scipy", "mlflow", "pyarrow", "distributed", "jinja2"} & set(output.splitlines()[-1].split())
+    output, errors = spawn(f"python -c '{script}' simulate paths=10 --no-track").communicate()
+    assert "workload" in output, errors
+    assert not {"numba", "sympy", "scipy", "mlflow", "pyarrow", "distributed", "jinja2"} & set(
+        output.splitlines()[-1].split()
+    )
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX terminal")
@@ -132,3 +136,14 @@ def test_long_work_shows_a_bar_and_ctrl_c_ends_it(spawn, here):
     assert process.returncode == 130
     assert json.loads(output)["error"]["code"] == "interrupted"
     assert json.loads((here / "run/run.json").read_text())["status"] == "interrupted"
+
+
+def test_every_package_is_in_the_distribution():
+    root = Path(__file__).parents[2]
+    listed = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = [
+        file.parent.relative_to(root)
+        for top in ("shs", "cli", "conf", "pipelines")
+        for file in (root / top).rglob("__init__.py")
+    ]
+    assert set(listed) == {".".join(("shs", *folder.parts)).replace("shs.shs", "shs") for folder in found}

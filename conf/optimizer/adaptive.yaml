@@ -1,0 +1,3 @@
+# Strides that adapt to the gradient's sign, then averaged Newton steps. Nothing to tune.
+name: adaptive
+precision: 0.01 # stop early once each parameter's 95% interval is within this share of its size

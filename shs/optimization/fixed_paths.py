@@ -1,0 +1,99 @@
+"""Sample average approximation: on fixed paths the objective is an ordinary function, which scipy can minimize."""
+
+import warnings
+
+import numpy as np
+
+from shs.optimization.problem import Problem, Unrunnable
+from shs.optimization.quadratic import Array, best_move, slight_curvature
+from shs.optimization.reading import Reading
+
+_MOST_RESTARTS = 60
+
+
+def minimize_on(problem: Problem, paths: range, tolerance: float) -> Reading:
+    """Minimize from the present θ by SLSQP, and give the best reading.
+
+    Each solve is rescaled and confined to a box around θ. One solve would leap from the steep side onto a plateau.
+    """
+    region = problem.region
+    best, reach = problem.read(problem.theta, paths, region.scale(problem.theta) / 10), 0.7
+    for _ in range(_MOST_RESTARTS):
+        start, scale = best, region.scale(best.theta)
+        try:
+            best = _Solve(problem, paths, start, reach * scale).run(tolerance)
+        except Unrunnable:
+            reach /= 4
+            continue
+        if np.all(np.abs(best.theta - start.theta) <= np.sqrt(tolerance) * reach * scale):
+            break
+    problem.theta = best.theta
+    return best
+
+
+class _Solve:
+    """One run of SLSQP, in units that make the box and the first gradients about 1."""
+
+    def __init__(self, problem: Problem, paths: range, start: Reading, reach: Array) -> None:
+        self.problem, self.paths, self.start, self.reach = problem, paths, start, reach
+        self.best = self.latest = start
+        self.low, self.high = problem.region.box(start.theta, reach)
+        sizes = np.abs(start.gradient) @ reach
+        self.sizes = np.where(sizes > 0, sizes, 1.0)
+
+    def run(self, tolerance: float) -> Reading:
+        from scipy.optimize import minimize
+
+        start, value, gradient = self.start, self.start.value, self.start.gradient
+        # A constraint that is out of the box's reach is the goal for now, and the others must not get worse.
+        goal = best_move(value, gradient, lambda g: slight_curvature(gradient[g], self.reach), self.low, self.high).goal
+        others = [index for index in range(1, len(value)) if index != goal]
+        allowed = np.maximum(value, 0) * (goal > 0)
+        constraints = {
+            "type": "ineq",
+            "fun": lambda z: ((allowed - self._at(z).value) / self.sizes)[others],
+            "jac": lambda z: -self._slopes(z)[others],
+        }
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = minimize(
+                lambda z: (self._at(z).value - value)[goal] / self.sizes[goal],
+                np.zeros(len(start.theta)),
+                jac=lambda z: self._slopes(z)[goal],
+                bounds=list(zip(self.low / self.reach, self.high / self.reach, strict=True)),
+                constraints=[constraints] if others else [],
+                method="SLSQP",
+                options={"ftol": tolerance, "maxiter": 50 + 5 * len(start.theta)},
+            )
+        last = self._at(found.x)
+        inside = self.problem.region.project(last.theta)
+        if found.success and inside is not None and not _averaged(start).beats(_averaged(last), self.reach):
+            self._accept(last if np.array_equal(inside, last.theta) else self._read(inside))
+        return self.best
+
+    def _slopes(self, z: Array) -> Array:
+        return np.asarray(self._at(z).gradient * self.reach / self.sizes[:, None])
+
+    def _at(self, z: Array) -> Reading:
+        region = self.problem.region
+        theta = np.clip(self.start.theta + z * self.reach, region.low, region.high)
+        for bound in (region.low, region.high):
+            theta = np.where((np.abs(theta - bound) < 1e-12 * self.reach) & (z != 0), bound, theta)
+        if not np.array_equal(theta, self.latest.theta):
+            self.latest = self._read(theta)
+            if np.all(region.excess(theta) <= 0) and _averaged(self.latest).beats(_averaged(self.best), self.reach):
+                self._accept(self.latest)
+        return self.latest
+
+    def _read(self, theta: Array) -> Reading:
+        return self.problem.read(theta, self.paths, self.problem.region.scale(theta) / 10)
+
+    def _accept(self, reading: Reading) -> None:
+        if reading is not self.best:
+            self.best = reading
+            self.problem.note(reading.theta, reading)
+
+
+def _averaged(reading: Reading) -> Reading:
+    """On fixed paths the mean is exact."""
+    return Reading(reading.theta, reading.value[None], reading.gradient[None])

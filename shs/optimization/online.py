@@ -1,0 +1,171 @@
+"""Optimization along one path that never restarts: θ changes after each window, and the states carry over."""
+
+import math
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from shs.errors import InputError
+from shs.optimization.checkpoint import Entry, digest
+from shs.optimization.differences import from_pairs
+from shs.optimization.evidence import Evidence, examine
+from shs.optimization.method import Method, option
+from shs.optimization.probes import ladder
+from shs.optimization.problem import Problem
+from shs.optimization.projection import Projector
+from shs.optimization.quadratic import Array
+from shs.optimization.reading import Reading, stderr
+from shs.simulation import Estimate
+
+_LEAD_IN = 0.2
+_DITHER = 0.15
+_MOST_WINDOWS = 1_000_000
+_EVENTS_FOR_EVIDENCE = 1e8
+_FLAT_WINDOWS = 10
+
+
+class Plant:
+    """The live path, read window by window."""
+
+    def __init__(self, problem: Problem) -> None:
+        problem.spend(1)
+        self.problem, self.time = problem, 0.0
+        self.costs: list[tuple[float, float]] = []  # (duration, objective)
+        self._path = problem.simulator.start(problem.fresh(1).start, problem.whole(problem.theta))
+        self._key = digest(problem.seed, "live")
+
+    def advance(self, until: float, theta: Array, *, restart: bool) -> Reading:
+        problem = self.problem
+
+        def simulate() -> Entry:
+            if restart:
+                self._path.restart_derivatives()
+            sample = self._path.advance(until, problem.whole(theta))
+            return Entry(sample.values, sample.gradients, sample.events, sample.warnings, self._path.snapshot())
+
+        self._key = digest(self._key, until, theta, restart)
+        entry = problem.checkpoint.recall(self._key, simulate)
+        if self._path.time < until:
+            self._path.restore(entry.snapshot)
+        reading = problem.reading(theta, entry)
+        self.costs.append((until - self.time, problem.sign * float(reading.value[0])))
+        self.time = until
+        return reading
+
+    def window(self, until: float, theta: Array) -> Reading:
+        """Where IPA misses a gradient, the window's two halves run on either side of θ and are compared."""
+        problem, region = self.problem, self.problem.region
+        if not problem.missed.any():
+            return self._settled(until, theta)
+        shift = _DITHER * region.scale(theta) * problem.missed * problem.generator.choice((-1, 1), len(theta))
+        first = self._settled((self.time + until) / 2, np.clip(theta + shift, region.low, region.high))
+        second = self._settled(until, np.clip(theta - shift, region.low, region.high))
+        reading = from_pairs(problem, theta, [(first, second)])
+        trusted = (slice(None), slice(len(problem.metrics)), ~problem.missed)
+        reading.gradients[trusted] = (first.gradients[trusted] + second.gradients[trusted]) / 2
+        return reading
+
+    def _settled(self, until: float, theta: Array) -> Reading:
+        """Derivatives restart in each window, or a θ that scales a clock would make their noise grow without limit.
+
+        The window's first part is not read, because the derivatives and the state still remember the restart.
+        """
+        self.advance(self.time + _LEAD_IN * (until - self.time), theta, restart=True)
+        return self.advance(until, theta, restart=False)
+
+    def incurred(self) -> Estimate:
+        """The mean over time, with an error from batch means."""
+        batches = np.array_split(np.array(self.costs), min(20, len(self.costs)))
+        means = np.array([np.average(batch[:, 1], weights=batch[:, 0]) for batch in batches])
+        mean = np.average(means, weights=[batch[:, 0].sum() for batch in batches])
+        return Estimate(float(mean), float(stderr(means)))
+
+
+class Steering:
+    """Steps of a set share of each parameter's size, in units of the gradient's recent magnitude."""
+
+    def __init__(self, problem: Problem, step: float, decreasing: bool) -> None:
+        self.problem, self.step, self.decreasing = problem, step, decreasing
+        count = len(problem.theta)
+        self._projector = Projector(problem.region)
+        self._square, self._seen, self._turns = np.zeros(count), np.zeros(count), np.zeros(count)
+        self._direction, self._flat_for = np.zeros(count), np.zeros(count, dtype=int)
+        self._probes: dict[int, list[float]] = {}
+        self._windows = 0
+
+    def next_theta(self, reading: Reading) -> Array:
+        region, gradient = self.problem.region, reading.gradient[0]
+        scale = region.scale(reading.theta)
+        self._windows += 1
+        self._seen += gradient != 0
+        # Dividing by a magnitude that holds this very gradient would bias the steps, so only outliers count at once.
+        size = np.sqrt(np.where(self._square > 0, np.maximum(self._square, gradient**2 / 25), gradient**2))
+        self._square += (gradient**2 - self._square) * np.maximum(1 / np.maximum(self._seen, 1), 0.1)
+        # Kesten's rule: the gain falls only when the direction changes.
+        share = self.step * (3 / (1 + self._turns / 3) ** 0.7 if self.decreasing else 1.0)
+        gains = share * scale / np.where(size > 0, size, np.max(size * scale) / scale if size.any() else 1.0)
+        memory = 1 - self._windows**-0.6 if self.decreasing else min(1 - 1 / self._windows, 1 - self.step)
+        theta = self._projector.step(reading, gradient, gains, scale / 2, memory)
+        direction = np.sign(theta - reading.theta)
+        self._turns += direction * self._direction < 0
+        self._direction = np.where(direction != 0, direction, self._direction)
+        self._flat_for = np.where(~reading.gradients[0, : len(self.problem.metrics)].any(axis=0), self._flat_for + 1, 0)
+        return region.moved(theta, self._off_plateau(theta))
+
+    def _off_plateau(self, theta: Array) -> Array:
+        """A parameter whose gradient stays zero is tried further and further away, on alternate sides."""
+        step = np.zeros(len(theta))
+        stuck = self._flat_for >= np.where(self._seen > 0, _FLAT_WINDOWS, 2)
+        self._probes = {index: rungs for index, rungs in self._probes.items() if stuck[index]}
+        for index in np.flatnonzero(stuck).tolist():
+            if index not in self._probes:
+                sides = zip_longest(*(ladder(self.problem, index, way, doublings=30) for way in (-1, 1)))
+                self._probes[index] = [rung for pair in sides for rung in pair if rung is not None] + [theta[index]]
+            if self._probes[index]:
+                step[index] = self._probes[index].pop(0) - theta[index]
+                self._square[index] = self._turns[index] = 0
+                self.problem.region.unit[index] = min(
+                    self.problem.region.unit[index], abs(theta[index]) / 100 or np.inf
+                )
+        return step
+
+
+@dataclass(frozen=True)
+class Online(Method):
+    gain: str = option("decreasing", choices=("decreasing", "constant"))
+    step: float = option(0.05, at_most=1)
+    window: float | None = option(None)
+
+    def search(self, problem: Problem) -> Evidence:
+        horizon, plant = problem.simulator.horizon, Plant(problem)
+        steering, theta = Steering(problem, self.step, self.gain == "decreasing"), problem.theta
+        visited, events = [], 0.0
+        for until in self._window_ends(problem, plant):
+            reading = plant.window(until, theta)
+            theta, events = steering.next_theta(reading), events + reading.events
+            visited.append(theta)
+            problem.note(theta, reading, until)
+            problem.progress(until, horizon)
+        # Each further path is as long as the whole run, so only a few are spent on judging the result.
+        problem.budget = min(problem.budget, max(int(_EVENTS_FOR_EVIDENCE / max(events, 1)), 10))
+        if self.gain == "constant":
+            return Evidence(tracking=True, incurred=plant.incurred())
+        problem.theta = problem.region.moved(theta, np.mean(visited[len(visited) // 2 :] - theta, axis=0))
+        evidence = examine(problem)
+        evidence.incurred = plant.incurred()
+        return evidence
+
+    def _window_ends(self, problem: Problem, plant: Plant) -> list[float]:
+        """By default, the windows and the events in each both grow as the square root of the horizon."""
+        horizon = problem.simulator.horizon
+        if self.window:
+            count = horizon / self.window
+            if not 2 <= count <= _MOST_WINDOWS:
+                raise InputError(
+                    f"optimizer.window={self.window:g}: the horizon, {horizon:g}, must hold from 2 to a million windows."
+                )
+        else:
+            events = 100 * plant.advance(horizon / 100, problem.theta, restart=False).events
+            count = min(max(math.sqrt(events) / 2, 30), 1000)
+        return list(np.linspace(plant.time, horizon, round(count) + 1)[1:].tolist())

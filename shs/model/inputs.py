@@ -1,6 +1,7 @@
 """Reads the `inputs:` of a model: sequences, signals and traces."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,18 @@ if TYPE_CHECKING:
     from shs.tables import Series
 
 _FORMS = ("dist", "jumps", "levels", "trace")
+
+
+def with_shared_order(nodes: dict[str, Node]) -> dict[str, Node]:
+    """A column replayed without times follows the times that another input reads from its file, so rows stay paired."""
+    traces = {name: node.value for name, node in nodes.items() if isinstance(node.value, dict) and "trace" in node.value}
+    timed = {str(entries["trace"].value): entries for entries in traces.values() if "time" in entries}
+    nodes = dict(nodes)
+    for name, entries in traces.items():
+        if "time" not in entries and (other := timed.get(str(entries["trace"].value))):
+            settings = {key: entry for key, entry in other.items() if key not in ("time", "value", "hold", "scale")}
+            nodes[name] = replace(nodes[name], value=settings | {"order_by": other["time"]} | entries)
+    return nodes
 
 
 def read_input(name: str, node: Node, context: Context) -> Source | Signal:

@@ -12,7 +12,7 @@ from shs.model.context import Context, Role, check_name
 from shs.model.definitions import ordered
 from shs.model.document import Node, from_data
 from shs.model.expressions import SUMMARIES, Call, Expr, Name, difference, is_call, names, substitute, to_text, walk
-from shs.model.inputs import read_input
+from shs.model.inputs import read_input, with_shared_order
 from shs.model.schema import ByMode, Constraint, Event, Levels, Modes, Parameter, Recorded, Sequence, Signal, Trace
 from shs.model.templates import Expander
 from shs.model.values import read_constants, read_horizon, read_parameters
@@ -168,7 +168,7 @@ def _input_nodes(node: Node, overrides: Mapping[str, object]) -> dict[str, Node]
 def _inputs(nodes: dict[str, Node], context: Context) -> tuple[dict[str, Sequence | Signal], dict[str, ByMode]]:
     inputs: dict[str, Sequence | Signal] = {}
     formulas = {}
-    for name, node in nodes.items():
+    for name, node in with_shared_order(nodes).items():
         value = read_input(name, node, context)
         if isinstance(value, Sequence | Signal):
             context.declare(name, "sequence" if isinstance(value, Sequence) else "signal", node)

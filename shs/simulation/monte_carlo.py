@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from shs.engine.kernel import DEFAULT_TOLERANCE
 from shs.errors import Caveat, InputError
 from shs.model import Model
 from shs.model.values import finite_number
@@ -29,7 +30,7 @@ def simulate(
     paths: int | None = None,
     seed: int = 0,
     workers: int | None = None,
-    tolerance: float = 1e-9,
+    tolerance: float = DEFAULT_TOLERANCE,
     warmup: float = 0.0,
     precision: float | None = None,
     executor: Executor | None = None,

@@ -9,6 +9,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shs.engine.kernel import DEFAULT_TOLERANCE
 from shs.engine.layout import TIE
 from shs.errors import InputError
 from shs.model import Model
@@ -70,7 +71,7 @@ class Simulator:
         model: Model,
         *,
         seed: int = 0,
-        tolerance: float = 1e-9,
+        tolerance: float = DEFAULT_TOLERANCE,
         warmup: float = 0.0,
         workers: int | None = None,
         gradients: bool = True,

@@ -1,0 +1,122 @@
+"""One event in words and formulas."""
+
+from dataclasses import dataclass
+
+from sympy import Expr, Symbol
+
+from shs.engine.symbolic.automaton import TIME, Automaton, Condition, Event, Origin, Test, tests_of
+from shs.engine.symbolic.dependence import Dependence
+from shs.engine.symbolic.equations import TAU, ZERO, Equations, primed
+from shs.engine.symbolic.functions import Pick
+from shs.engine.symbolic.naming import RELATIONS, Namer
+
+
+@dataclass(frozen=True)
+class EventDescription:
+    """`kind` is exogenous, endogenous or induced."""
+
+    name: str
+    kind: str
+    trigger: str
+    resets: list[str]
+    time_derivative: list[str]
+    jumps: list[str]
+
+
+class EventWriter:
+    def __init__(self, automaton: Automaton, named: Namer) -> None:
+        self.automaton, self.named = automaton, named
+        self.dependence, self.equations = Dependence(automaton), Equations(automaton)
+        self.in_time = Equations(automaton, gradients=False)  # the same chain rule, in what moves
+        self.in_time.sensitive = automaton.moving
+        self.equations.sensitive &= {TIME}.union(*self.dependence.affected.values())
+
+    def describe(self, event: Event) -> EventDescription:
+        kind = self._kind(event)
+        resets = [f"{self.named(state)} := {self.named(value)}" for state, value in event.resets.items()]
+        if event.delay is None:
+            assert event.condition
+            trigger = self._condition(event.condition) + " changes" * (event.origin is Origin.SWITCH)
+        else:
+            trigger = f"{timer_of(event)} reaches 0"
+            resets.append(f"{timer_of(event)} := {self.named(event.delay - TIME * int(event.absolute))}, when it starts")
+        rates = self._time_derivative(event, kind)
+        return EventDescription(event.name, kind, trigger, resets, rates, self._jumps(event, not all(line.startswith("τ′ = 0") for line in rates)))
+
+    def _kind(self, event: Event) -> str:
+        dependence = self.dependence
+        if event.delay is not None and dependence.affecting(dependence.enablers(event)):
+            return "induced"
+        symbols = {symbol for expr in dependence.triggers(event) for symbol in expr.free_symbols}
+        return "endogenous" if dependence.affecting(symbols) else "exogenous"
+
+    def _condition(self, condition: Condition) -> str:
+        if isinstance(condition, Test):
+            relation = RELATIONS.get(tuple(sorted(condition.signs)))
+            test = "reaches 0" if condition.arrival else f"{relation} 0" if relation else "has any sign"
+            return f"g{condition.guard + 1} {test}"
+        parts = [text if isinstance(p, Test) else f"({text})" for p in condition.parts for text in [self._condition(p)]]
+        return f"not {parts[0]}" if condition.op == "not" else f" {condition.op} ".join(parts)
+
+    def _in_sources(self, expr: Expr, event: Event, after: bool = False) -> Expr:
+        """`expr` in the modes from which the event fires, or in the one that it leads to, where that is one case."""
+        if not isinstance(expr, Pick):
+            return expr
+        mode, *cases = expr.args
+        if after and event.move and event.move[0] == mode:
+            return cases[int(event.move[1])] if event.move[1].is_Integer else expr
+        possible = {cases[value] for value in event.sources(mode, len(cases))}
+        return possible.pop() if len(possible) == 1 else expr
+
+    def _flow(self, state: Symbol, event: Event, after: bool = False) -> Expr:
+        flow = self._in_sources(self.automaton.flows.get(state, ZERO), event, after)
+        located = self.automaton.located
+        cases = {name: self._in_sources(located[name], event, after) for name in flow.free_symbols & located.keys()}
+        return flow.xreplace({name: case for name, case in cases.items() if not isinstance(case, Pick)})
+
+    def _slope(self, expr: Expr, event: Event) -> Expr:
+        """ġ = ∂g/∂t + ∂g/∂x f⁻."""
+        rates = {primed(name): self._flow(name, event) for name in expr.free_symbols} | {TAU: ZERO + 1}
+        for name in expr.free_symbols & self.automaton.located.keys():
+            rates[primed(name)] = Symbol(f"d{self.named(name)}/dt")
+        return self.in_time.derivative(expr).xreplace(rates)
+
+    def _time_derivative(self, event: Event, kind: str) -> list[str]:
+        if event.delay is not None:
+            if kind == "exogenous":
+                return ["τ′ = 0"]
+            change = self.named(self.equations.derivative(event.delay))
+            return [f"τ′ = {timer_of(event)}′ = (τ′ of the event that started the timer) + {change}"]
+        lines = []
+        for index in dict.fromkeys(test.guard for test in tests_of(event.condition)):
+            guard = self.automaton.guards[index].expr
+            change, slope = self.equations.between_events(guard), self._slope(guard, event)
+            if slope != 0:
+                quotient = f"({self.named(-change)}) / ({self.named(slope)})" if change != 0 else "0"
+                lines.append(f"τ′ = {quotient}, when motion meets g{index + 1}")
+        return lines or ["τ′ is that of the event that sets it off"]
+
+    def _jumps(self, event: Event, timed: bool) -> list[str]:
+        """x′(τ⁺) = ∂r/∂x (x′(τ⁻) + f⁻ τ′) + ∂r/∂t τ′ + ∂r/∂u u′ + ∂r/∂θ − f⁺ τ′, where that is not x′(τ⁻)."""
+        tau, lines = TAU if timed else ZERO, []
+        for state in self.automaton.initial:
+            if state not in self.equations.sensitive:
+                continue
+            reset = event.resets.get(state, state)
+            before, after = self._flow(state, event), self._flow(state, event, after=True)
+            changed = after.free_symbols & event.resets.keys()
+            after = after.xreplace({name: Symbol(f"{self.named(name)}⁺") for name in changed})
+            if isinstance(before, Pick) and event.move and before.args[0] == event.move[0]:
+                before, after = Symbol("f⁻"), Symbol("f⁺") if isinstance(after, Pick) else after
+            if reset == state:
+                new = primed(state) + (before - after) * tau
+            else:
+                carried = self.equations.between_events(reset)
+                new = carried + (self._slope(reset, event) - after) * tau
+            if new != primed(state):
+                lines.append(f"{self.named(primed(state))}(τ⁺) = {self.named(new)}")
+        return lines
+
+
+def timer_of(event: Event) -> str:
+    return f"[timer of {event.name}]"

@@ -59,4 +59,4 @@ class ProgressDisplay:
 
 
 def _amount(done: float, total: float, unit: str) -> str:
-    return f"{done:,.0f} of {total:,.0f} {unit}" if total else "preparing"
+    return f"{done:,.0f} of {total:,.0f} {unit}" if total else unit

@@ -1,12 +1,14 @@
 """Any result, of a job, a sweep or a pipeline, as tables and sentences."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from shs.pipelines.config.overrides import show
 from shs.pipelines.jobs import find_job
-from shs.pipelines.jobs.protocol import Result
+from shs.pipelines.jobs.protocol import Result, has_findings
 from shs.pipelines.jobs.summary import Block, Table, Text, number, plus_minus
+from shs.pipelines.studies.definition import REFERENCE
 
 _LISTED_PARAMETERS = 6
 _COMMANDS_WITH_STEPS = ("run", "rerun")
@@ -18,7 +20,7 @@ def summarize(result: Result) -> list[Block]:
         return _pipeline(result)
     if "points" in result:
         return _sweep(result)
-    return [] if "error" in result else list(find_job(result["command"]).summary(result))
+    return list(find_job(result["command"]).summary(result)) if has_findings(result) else []
 
 
 def caption(result: Result) -> str:
@@ -48,16 +50,27 @@ def toned_state(step: Result) -> Text:
 def expectations_table(checks: Sequence[Mapping[str, Any]]) -> Table:
     rows: list[list[str | Text]] = [
         [
-            check["quantity"],
-            check["formula"],
+            _quantity(check["quantity"]),
             number(check["expected"]),
             plus_minus(check["found"]),
             "n/a" if check["found"]["mean"] is None else f"{check['found']['mean'] - check['expected']:.2g}",
             Text(f"{'within' if check['met'] else 'beyond'} {check['allowed']:.2g}", "good" if check["met"] else "bad"),
+            Text(REFERENCE.sub(lambda found: _referred(found[1]), check["formula"]), "quiet"),
         ]
         for check in checks
     ]
-    return Table("Against the expected values", ["quantity", "formula", "expected", "found", "difference", ""], rows)
+    return Table("Against the expected values", ["quantity", "expected", "found", "difference", "", "from"], rows)
+
+
+def _quantity(path: str) -> str:
+    """metrics.loss.gradient.capacity as d loss / d capacity."""
+    path = re.sub(r"^metrics\.(\w+)\.gradient\.(\w+)", r"d \1 / d \2", path)
+    return path.removeprefix("metrics.").removesuffix(".mean")
+
+
+def _referred(reference: str) -> str:
+    step, _, path = reference.partition(".")
+    return f"[{step}: {_quantity(path)}]"
 
 
 def _pipeline(result: Result) -> list[Block]:

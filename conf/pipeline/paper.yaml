@@ -9,7 +9,7 @@ steps:
     title: "First example: a buffer with a drifting inflow"
     description: >
       The inflow climbs at rate θ between its jumps, so the derivative of its mean is the mean time since the last
-      jump, 1 − (1 − e^−T)/T.
+      jump, 1 − (1 − exp(−T))/T.
     run: simulate
     with: {model: fluid_buffer, horizon: 1000}
     expect:
@@ -80,7 +80,7 @@ steps:
     title: A queue of whole customers
     description: An M/M/1/K queue with arrival rate 0.95, service rate 1 and room for 15.
     run: simulate
-    with: {model: discrete_queue, paths: 1, horizon: 100000, event_log: true}
+    with: {model: discrete_queue, paths: 1, horizon: 20000, event_log: true}
 
   queue_estimate:
     title: The fluid estimate, on that queue's own path
@@ -93,7 +93,8 @@ steps:
       capacity: 15
       loss_price: 100
     expect:
-      metrics.objective.gradient.capacity: {value: 0, within: 0.04}
+      metrics.loss: 0.95 * 0.05 * 0.95^15 / (1 - 0.95^16)
+      metrics.objective.gradient.capacity: {value: 0, within: 0.02}
 
   off_line:
     title: Optimization off line

@@ -21,6 +21,15 @@ Row = Mapping[str, object]
 """One line of a CSV file, by column."""
 Plot = Callable[[], "Figure"]
 
+_FRAME = {"command", "model", "theta", "horizon", "seed", "warnings", "timing", "output_dir", "run_id", "error"}
+_FRAME |= {"exit_status", "values", "step", "title", "reused", "rerun"}
+
+
+def has_findings(result: Mapping[str, Any]) -> bool:
+    """Whether the job itself gave a result, as it does even beside the error `infeasible`."""
+    return not result.keys() <= _FRAME
+
+
 S = TypeVar("S", bound=ModelSettings)
 S_co = TypeVar("S_co", bound=ModelSettings, covariant=True)
 
@@ -56,7 +65,7 @@ class Run(Protocol[S_co]):
         """Offer a JSON-able state after a step. It is built and written the first time, then about once a second."""
 
     def progress(self, done: float, total: float, unit: str = "paths") -> None:
-        """Move the progress bar."""
+        """Move the progress bar. With a total of 0, `unit` says what is going on."""
 
     def log_step(self, step: int, values: Mapping[str, float]) -> None:
         """Add to the metric histories, which MLflow shows while the run goes on."""

@@ -47,6 +47,7 @@ def execute(run: Run[Settings]) -> Outcome:
     if settings.event_log:
         from shs.observed import event_log_rows
 
+        run.progress(0, 0, "recording the event log")
         tables["events"] = event_log_rows(simulator)
     return Outcome(
         result,

@@ -27,7 +27,7 @@ Block = Table | Text
 
 
 def number(value: float | None) -> str:
-    return "n/a" if value is None else f"{value + 0.0:.6g}"
+    return "n/a" if value is None else f"{value:z.6g}"
 
 
 def plus_minus(estimate: Mapping[str, Any], quantile: float = Z_95) -> str:
@@ -38,9 +38,9 @@ def plus_minus(estimate: Mapping[str, Any], quantile: float = Z_95) -> str:
     half_width = quantile * stderr
     decimals = 1 - math.floor(math.log10(half_width))
     if 0 <= decimals <= 7:
-        return f"{mean + 0.0:.{decimals}f} ± {half_width:.{decimals}f}"
+        return f"{mean:z.{decimals}f} ± {half_width:.{decimals}f}"
     digits = decimals + 1 + math.floor(math.log10(max(abs(mean), half_width)))
-    return f"{mean + 0.0:.{min(digits, 10)}g} ± {half_width:.2g}"
+    return f"{mean:z.{min(digits, 10)}g} ± {half_width:.2g}"
 
 
 def counted(count: int, noun: str) -> str:

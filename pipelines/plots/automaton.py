@@ -23,7 +23,7 @@ Transition = tuple[str, str, str, str]
 
 
 def automaton_plot(name: str, automata: Mapping[str, tuple[str, Sequence[str], Sequence[Transition]]]) -> Figure:
-    shown = dict(list(automata.items())[:MAX_AUTOMATA])
+    shown = dict(list(automata.items())[:MAX_AUTOMATA]) or {"": ("always", ["always"], [])}
     title = name + (f": the first {len(shown)} of {len(automata)} automata" if len(automata) > len(shown) else "")
     layouts = [_places(modes, transitions) for _, modes, transitions in shown.values()]
     half_width = max(abs(place.real) for places in layouts for place in places.values()) + 0.8

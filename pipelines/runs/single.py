@@ -12,7 +12,7 @@ from shs.model import Model
 from shs.pipelines.config.plan import Plan
 from shs.pipelines.files import plain
 from shs.pipelines.jobs import find_job
-from shs.pipelines.jobs.protocol import Outcome
+from shs.pipelines.jobs.protocol import Outcome, has_findings
 from shs.pipelines.runs.endings import conclude, explain, failure
 from shs.pipelines.runs.folder import RunFolder
 from shs.pipelines.runs.session import Ending, Session, start
@@ -55,7 +55,7 @@ def run_single(plan: Plan | InputError, folder: RunFolder, session: Session) -> 
     if isinstance(plan, InputError):
         return conclude(folder, session, {"command": record.command}, failure(plan))
     began, run = time.perf_counter(), None
-    session.listener.progress(record.name, 0, 0, "")
+    session.listener.progress(record.name, 0, 0, "preparing")
     try:
         run = _Run(plan, folder, session)
         outcome = _execute(plan, run)
@@ -83,5 +83,5 @@ def _execute(plan: Plan, run: _Run) -> Outcome:
 
 
 def _with_rows(plan: Plan, header: Mapping[str, Any], outcome: Outcome) -> Outcome:
-    rows = [] if "error" in outcome.result else find_job(plan.command).rows(plain({**header, **outcome.result}))
+    rows = find_job(plan.command).rows(plain({**header, **outcome.result})) if has_findings(outcome.result) else []
     return dataclasses.replace(outcome, tables={"results": rows, **outcome.tables}) if rows else outcome

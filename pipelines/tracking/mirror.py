@@ -14,7 +14,7 @@ from mlflow.exceptions import MlflowException
 
 from shs.pipelines.config.overrides import show
 from shs.pipelines.files import write_json
-from shs.pipelines.runs.folder import CHECKPOINT, FORMAT, RESULT, TRACKING, Record, RunFolder
+from shs.pipelines.runs.folder import FORMAT, RESULT, TRACKING, Record, RunFolder
 from shs.pipelines.runs.steps import read_steps
 from shs.pipelines.tracking.store import sqlite_file
 
@@ -134,7 +134,7 @@ class Mirror:
         if folder.has(RESULT):
             write_json(folder.path / RESULT, folder.result())
         for file in sorted(folder.path.iterdir()):
-            if file.is_file() and not file.name.startswith(".") and file.name not in (TRACKING, CHECKPOINT):
+            if file.is_file() and not file.name.startswith((".", "checkpoint", TRACKING)):
                 self._client.log_artifact(run_id, str(file))
                 self._answered()
 

@@ -147,3 +147,11 @@ def test_every_package_is_in_the_distribution():
         for file in (root / top).rglob("__init__.py")
     ]
     assert set(listed) == {".".join(("shs", *folder.parts)).replace("shs.shs", "shs") for folder in found}
+
+
+def test_a_model_of_one_metric_alone_is_simulated_and_drawn(shs_cli, here):
+    write(here, bare_yaml="horizon: 2\nmetrics: {middle: mean(t)}\n")
+    assert shs_cli("simulate -m model=bare.yaml horizon=2,4").json["points"][1]["metrics"]["middle"][
+        "mean"
+    ] == pytest.approx(2)
+    assert (shs_cli("describe model=bare.yaml").folder / "automaton.png").is_file()

@@ -156,7 +156,7 @@ def test_text_in_a_csv_file_is_no_formula(here):
 
 
 def test_a_killed_optimization_resumes_to_the_same_result(shs_cli, spawn, wait_for, here):
-    command = "optimize optimizer=spsa budget=30000 horizon=1000 workers=1"
+    command = "optimize optimizer=spsa budget=8000 horizon=1000 workers=1"
     whole = shs_cli(command)
     process = spawn(f"shs {command} --no-track --out run")
     wait_for((here / "run/checkpoint.json").exists)

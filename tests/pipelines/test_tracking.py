@@ -67,12 +67,15 @@ steps:
 
 
 def test_steps_show_while_a_run_goes_on_and_a_kill_is_marked(spawn, wait_for, client, here):
-    process = spawn("shs optimize optimizer=spsa budget=100000000 workers=1 --out run")
+    process = spawn("shs optimize optimizer=adam optimizer.batch=200 budget=100000000 workers=1 --out run")
     wait_for((here / "run/mlflow.json").exists)
     run_id = json.loads((here / "run/mlflow.json").read_text())["run_id"]
     wait_for(lambda: len(client.get_metric_history(run_id, "theta/capacity")) > 1)
     run = client.get_run(run_id)
-    assert (run.info.status, run.info.run_name) == ("RUNNING", "optimize optimizer=spsa budget=100000000")
+    assert (run.info.status, run.info.run_name) == (
+        "RUNNING",
+        "optimize optimizer=adam optimizer.batch=200 budget=100000000",
+    )
     assert client.get_experiment(run.info.experiment_id).name == "single_node"
     process.kill()
     wait_for(lambda: client.get_run(run_id).info.status == "KILLED")

@@ -99,7 +99,8 @@ def _load(stored: bytes) -> Kernel:
     entry = native.load_object(code, header["entry"])
 
     def run(*arrays: Array) -> None:
-        entry(*(array.ctypes.data for array in arrays))
+        if entry(*(array.ctypes.data for array in arrays)) > 0:
+            raise RuntimeError("the kernel raised an exception")
 
     return Kernel(header["source"], Layout(**header["layout"]), run)
 

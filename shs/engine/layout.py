@@ -24,6 +24,7 @@ _GUARD = {
     "row": "i8",  # of its Taylor coefficients
     "degree": "i8",
     "is_edge": "i8",
+    "is_state": "i8",  # but for a constant, so its series is as accurate as that of the state
     "can_tie": "i8",  # it has a derivative, and a real event depends on it
     "can_graze": "i8",  # and θ can affect it
 }
@@ -51,6 +52,7 @@ _SCALARS = {
     "fired": "i8",  # an event has fired at this instant
     "shifted": "i8",  # τ′ is not 0, so `dx` holds X
     "broken": "i8",  # a guard that has no finite value
+    "unhindered": "i8",  # only the limit on its growth ended the last step
     "instant": "i8",
     "zero_count": "i8",
     "curve_count": "i8",

@@ -1,6 +1,7 @@
 """Machine code for a kernel: made by numba, kept as an object file, and loaded again without importing numba."""
 
 import ctypes
+import functools
 import re
 import threading
 from collections.abc import Callable
@@ -10,9 +11,11 @@ import llvmlite.binding as llvm
 import numpy as np
 
 SPECIAL_PREFIX = "shs_special_"  # of the functions of scipy.special that a kernel calls
-Entry = Callable[[int, int, int, int], None]  # takes the addresses of the path, θ, the tables and the results
+Entry = Callable[[int, int, int, int], int]  # takes the addresses of the path, θ, the tables and the results
 
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)  # calls through it release the GIL
+# Numba's convention puts places for a result and an exception first. Calls through ctypes release the GIL.
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 6)
+_UNUSED = (ctypes.c_void_p * 2)()
 _LOCK = threading.RLock()
 _ENGINES: list[Any] = []  # they own the code that is loaded
 
@@ -42,13 +45,19 @@ def compile_object(run: Callable[..., None], dtype: np.dtype[Any]) -> tuple[byte
     with _LOCK:
         compiled = numba.cfunc(signature, **OPTIONS)(run)
         module = llvm.parse_assembly(compiled.inspect_llvm())
+        entry = compiled.native_name.removeprefix("cfunc.")  # the wrapper would need numba's runtime to be loaded
+        module.get_function(entry).linkage = "external"
         for item in (*module.functions, *module.global_variables):
-            if not item.is_declaration and item.name != compiled.native_name:
+            if not item.is_declaration and item.name != entry:
                 item.linkage = "internal"
         machine = _machine()
-        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.slp_vectorization = True
+        builder = llvm.create_pass_builder(machine, tuning)
         builder.getModulePassManager().run(module, builder)
-        return machine.emit_object(module), compiled.native_name
+        if needed := [item.name for item in module.functions if re.match("numba|NRT|_?Py", item.name)]:
+            raise RuntimeError(f"the kernel calls {needed}, which a process without numba lacks")
+        return machine.emit_object(module), entry
 
 
 def link_special(name: str) -> None:
@@ -73,4 +82,4 @@ def load_object(code: bytes, entry: str) -> Entry:
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         _ENGINES.append(engine)
-        return _SIGNATURE(engine.get_function_address(entry))
+        return functools.partial(_SIGNATURE(engine.get_function_address(entry)), _UNUSED, _UNUSED)

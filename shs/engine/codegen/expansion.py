@@ -21,6 +21,7 @@ class Expansion(ABC):
         self.state_rows = {state: row for row, state in enumerate(self.automaton.flows)}
         self.guard_rows: dict[int, int] = {}
         self.guard_degrees: dict[int, int] = {}
+        self.helpers: list[tuple[str, str, str, list[str]]] = []  # decorator, signature, purpose and body
         self.rows = len(self.state_rows)
         used = [*self.automaton.flows.values(), *(guard.expr for guard in self.automaton.guards)]
         self.definitions = self.automaton.needed(used, self.automaton.located)

@@ -101,7 +101,7 @@ def generate(structure: Structure, order: int, gradients: bool) -> tuple[str, La
             ("called", "guard_derivative(s, j)", "G = dg/dθ.", watching.guard_derivative(expansion)),
             ("inlined", "shift(s)", "X += f δ, for a change δ in τ′.", _shift(expansion)),
         ]
-    body = [line for part in parts for line in _function(*part)]
+    body = [line for part in (*expansion.helpers, *parts) for line in _function(*part)]
     body += ["", "", f"run = event_loop({', '.join(signature.partition('(')[0] for _, signature, _, _ in parts)})"]
     words = _words(body)
     used = {module: [name for name in names if name in words] for module, names in _IMPORTS.items()}
@@ -121,6 +121,9 @@ def _guard_tables(expansion: Expansion, dependence: Dependence) -> dict[str, lis
         "row": [expansion.guard_rows.get(j, 0) for j, _ in guards],
         "degree": [expansion.guard_degrees.get(j, 0) for j, _ in guards],
         "is_edge": [int(guard.edge is not None) for _, guard in guards],
+        "is_state": [
+            int(bool(guard.snap) and len(guard.expr.free_symbols & automaton.moving) == 1) for _, guard in guards
+        ],
         "can_tie": can_tie,
         "can_graze": [int(can_tie[j] and bool(dependence.affecting(guard.expr.free_symbols))) for j, guard in guards],
     }

@@ -14,6 +14,7 @@ from shs.engine.symbolic.functions import Pick, Power, PowerLog, Scaled
 from shs.engine.symbolic.guards import branches
 
 _HIGHEST_ORDER = 40
+_UNROLLED_SIZE = 5000  # lines times the square of the order
 _DORMANT = {sympy.exp: 36.0, sympy.tanh: 18.0}  # beyond these arguments the function is flat to round-off
 _SLOPES: dict[type, Callable[[Expr], Expr]] = {  # the derivative, from the function's own value
     sympy.exp: lambda value: value,
@@ -46,6 +47,7 @@ class SeriesExpansion(Expansion):
         self.primes = {primed(symbol) for symbol in automaton.variables}
         self.branch = ""  # the condition under which the present lines run
         self.in_derivative = False
+        self.exact = False  # whether sums go without the care for round-off that guards need
         self.constants: list[str] = []  # computed before the loops
         self.values: list[str] = []  # for one k
         self.changes: list[str] = []  # for one k and one parameter
@@ -69,7 +71,7 @@ class SeriesExpansion(Expansion):
         if not moves(expr):
             return _at_first(self._constant(expr))
         if self._found(expr) is None and expr.is_Add:
-            return added([self._coefficient(term) for term in expr.args], exact=self.in_derivative)
+            return added([self._coefficient(term) for term in expr.args], self.exact)
         moving, still = sympy.sift(sympy.Mul.make_args(expr), moves, binary=True)
         if self._found(expr) is None and still:
             return f"{self._constant(sympy.Mul(*still))} * {self._coefficient(sympy.Mul(*moving))}"
@@ -164,8 +166,16 @@ class SeriesExpansion(Expansion):
         self.changes = earlier_changes + when(branch, self.changes)
         self.branch = ""
 
-    def _loop(self, lines: list[str]) -> list[str]:
-        return block(f"for k in range({self.order}):", ["step = s.unit / (k + 1)", *lines] if lines else [])
+    def _loop(self, name: str, lines: list[str]) -> list[str]:
+        """Run the lines for each k. A small model gets one call for each, so that its sums are written out."""
+        if not lines:
+            return []
+        arguments = "".join(f", a{number}" for number in range(len(self.constants)))
+        body = ["step = s.unit * (1.0 / (k + 1))", *lines]
+        self.helpers.append(("inlined", f"{name}(s, k{arguments})", "Coefficient k of each series.", body))
+        if len(lines) * self.order**2 > _UNROLLED_SIZE:
+            return [*self.constants, *block(f"for k in range({self.order}):", [f"{name}(s, k{arguments})"])]
+        return [*self.constants, *(f"{name}(s, {k}{arguments})" for k in range(self.order))]
 
     def expand(self) -> list[str]:
         automaton, code = self.automaton, self.code
@@ -180,11 +190,13 @@ class SeriesExpansion(Expansion):
                 before.append(f"{code(symbol)} = {code(automaton.located[symbol])}{code.label(symbol)}")
         for state, row in self.state_rows.items():
             before.append(f"v[{row}, 0] = {code(state)}{code.label(state)}")
+            self.exact = self.is_exact(state)
             self._assign(f"v[{row}, k + 1] = {{}} * step", automaton.flows[state])
+        self.exact = False
         for index, row in self.guard_rows.items():
             guard = automaton.guards[index]
             self._assign(f"v[{row}, k] = {{}}", guard.expr, code.active(guard.contexts))
-        lines = before + self.constants + self._loop(self.values) + after
+        lines = before + self._loop("expand", self.values) + after
         self.constants, self.values = [], []
         return lines
 
@@ -202,7 +214,7 @@ class SeriesExpansion(Expansion):
 
     def _expand_derivatives(self) -> list[str]:
         automaton, change = self.automaton, self.equations.between_events
-        self.in_derivative = True
+        self.in_derivative = self.exact = True
         flows = [*automaton.flows.values()]
         for symbol in automaton.needed(flows, automaton.located):
             if symbol in automaton.moving:
@@ -212,8 +224,8 @@ class SeriesExpansion(Expansion):
         for state, row in self.state_rows.items():
             starts.append(f"w[{row}, 0, p] = {self.code(primed(state))}")
             self._assign(f"w[{row}, k + 1, p] = {{}} * step", change(automaton.flows[state]))
-        before = self.definition_derivatives(flows, moving=False) + self.constants + for_each_parameter(starts)
-        return before + self._loop(self.values + for_each_parameter(self.changes))
+        before = self.definition_derivatives(flows, moving=False) + for_each_parameter(starts)
+        return before + self._loop("expand_derivatives", self.values + for_each_parameter(self.changes))
 
     def advance(self) -> list[str]:
         lines, derivatives = ["span = wait / s.unit"], []

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core.typing import templates
 from numba.extending import lower_builtin, type_callable
@@ -81,6 +82,22 @@ def _lower_total(context: Any, builder: Any, signature: Any, values: Any) -> Any
     exact = functools.reduce(builder.fadd, values)
     noise = builder.fmul(exact.type(ROUND_OFF), _lower_size(context, builder, signature, values))
     return builder.select(builder.fcmp_ordered("<", _magnitude(builder, exact), noise), exact.type(0.0), exact)
+
+
+def multiply_add(a: float, b: float, c: float) -> float:
+    """a b + c, compiled to one instruction."""
+    return a * b + c
+
+
+type_callable(multiply_add)(lambda context: lambda a, b, c: types.float64(*[types.float64] * 3))
+
+
+@lower_builtin(multiply_add, types.float64, types.float64, types.float64)
+def _lower_multiply_add(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = values[0].type
+    return builder.call(
+        builder.module.declare_intrinsic("llvm.fmuladd", [kind], ir.FunctionType(kind, [kind] * 3)), values
+    )
 
 
 @inlined

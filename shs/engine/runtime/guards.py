@@ -3,9 +3,9 @@
 import numpy as np
 
 from shs.engine.layout import GRAZING
-from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Path, choose, finite, note
+from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Array, Path, choose, finite, note
 from shs.engine.runtime.compiler import called, inlined
-from shs.engine.runtime.roots import first_root, size_at, value_at
+from shs.engine.runtime.roots import approach, first_root, size_at, value_at
 
 _CLEAR = 16.0  # a value this many times the noise has surely left zero
 _MEMORY = 0.25  # the error of a step counts for this share in the next, which is less than a decay could leave
@@ -52,27 +52,31 @@ def watch_line(s: Path, j: int, value: float, slope: float, size: float) -> None
         _on_zero(s, j, value, slope, size)
 
 
+@inlined
+def _time_in_noise(c: Array, degree: int, noise: float) -> float:
+    """How long a curve that starts at 0 takes to rise out of its noise; or 0 if its slope alone does that."""
+    clear = _CLEAR * noise
+    leaves = clear / abs(c[1])
+    if c[1] != 0.0 and leaves * leaves * size_at(c, 2, degree, leaves) <= clear:
+        return 0.0
+    for k in range(2, degree + 1):
+        if c[k] != 0.0 and not leaves <= (clear / abs(c[k])) ** (1.0 / k):
+            leaves = (clear / abs(c[k])) ** (1.0 / k)
+    return 2.0 * leaves if finite(leaves) else 0.0
+
+
 @called
 def _curve_on_zero(s: Path, j: int) -> None:
     guard = s.guards[j]
     c, degree, blur = s.v[guard.row], guard.degree, s.blur
     _on_zero(s, j, c[0], c[1] / s.unit, guard.terms)
     c[0] = 0.0
-    if guard.met_at != s.instant:
-        guard.skip = 0.0
-    elif s.fresh:
-        clear = _CLEAR * guard.noise
-        leaves = clear / abs(c[1])
-        if c[1] == 0.0 or leaves * leaves * size_at(c, 2, degree, leaves) > clear:  # the slope is lost in the noise
-            for k in range(2, degree + 1):
-                if c[k] != 0.0 and not leaves <= (clear / abs(c[k])) ** (1.0 / k):
-                    leaves = (clear / abs(c[k])) ** (1.0 / k)
-            guard.skip, s.blur = 2.0 * leaves * s.unit if finite(leaves) else 0.0, blur
-            guard.slope = 0.0
-            if guard.can_graze:
+    if guard.met_at == s.instant and (s.fresh or guard.skip > 0.0):
+        guard.skip = _time_in_noise(c, degree, guard.noise) * s.unit
+        if guard.skip > 0.0 or c[1] == 0.0:
+            guard.slope, s.blur = 0.0, blur
+            if guard.can_graze and s.fresh:
                 note(s, GRAZING, j, -1)
-    elif guard.skip > 0.0 and not s.fired:
-        guard.slope = 0.0
     else:
         guard.skip = 0.0
     first = 1
@@ -104,6 +108,12 @@ def _floor(guard: Path, error: float) -> float:
     return ROUND_OFF * guard.terms + (error * guard.travel if error > ROUND_OFF else 0.0)
 
 
+@inlined
+def _stays_clear(c: Array, span: float, error: float, floor: float) -> bool:
+    """A quick test that spares most steps the search for a root."""
+    return approach(c, span) + error * size_at(c, 0, len(c) - 1, span) + floor < abs(c[0])
+
+
 @called
 def find_curve_roots(s: Path, limit: float, error: float) -> None:
     """Lower `s.root` to the first root of any curve within `limit`. `error` is that of the coefficients."""
@@ -112,7 +122,10 @@ def find_curve_roots(s: Path, limit: float, error: float) -> None:
         guard = s.guards[j]
         start = max(guard.skip, s.blur) / s.unit if guard.sign == 0.0 else 0.0
         end = min(limit, s.root) / s.unit
-        root = first_root(s.v[guard.row], guard.degree, start, end, error, _floor(guard, error), s.work[:]) * s.unit
+        c, floor = s.v[guard.row], _floor(guard, error)
+        root = INFINITY
+        if not _stays_clear(c, end, error, floor):
+            root = first_root(c, guard.degree, start, end, error, floor, s.work[:]) * s.unit
         if root < s.root:
             s.root, s.root_guard = root, j
 
@@ -123,7 +136,7 @@ def carry_curves(s: Path, wait: float, error: float) -> None:
     for position in range(s.curve_count):
         guard = s.guards[s.curves[position]]
         c, span = s.v[guard.row], wait / s.unit
-        travel = span * size_at(c, 1, guard.degree, span)
+        travel = span * size_at(c, 1, len(c) - 1, span)
         guard.noise = error * (abs(c[0]) + travel) + _floor(guard, error)
         guard.travel = max(travel, _MEMORY * guard.travel)
         if guard.sign == 0.0:

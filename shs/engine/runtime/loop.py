@@ -17,7 +17,7 @@ _MARGIN = 1.0 + 1e-6  # a timer fires without another look if no guard is met wi
 @called
 def _clear(s: Path, thetas: Array) -> None:
     s.t = s.t_low = s.elapsed = s.slip = s.blur = s.creep = 0.0
-    s.fresh = s.shifted = s.gap_count = 0
+    s.fresh = s.unhindered = s.shifted = s.gap_count = 0
     s.fired, s.arrived = 1, -1
     s.unit = s.next_unit = s.first_unit
     s.firings += 1

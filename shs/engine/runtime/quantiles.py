@@ -23,7 +23,7 @@ def _special(name: str, arguments: int) -> Callable[..., float]:
 
         return getattr(scipy.special, name)(*(a, b, c)[:arguments])
 
-    @overload(function, jit_options=OPTIONS)
+    @overload(function, jit_options=OPTIONS, strict=False)
     def _compiled(a: Any, b: Any, c: Any) -> Any:
         link_special(name)
         return (lambda a, b, c: external(a, b, 0)) if arguments == 2 else (lambda a, b, c: external(a, b, c, 0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shs.engine.runtime.basics import EPSILON, INFINITY, Array
+from shs.engine.runtime.basics import EPSILON, INFINITY, Array, multiply_add
 from shs.engine.runtime.compiler import called, inlined
 
 _MOST_INTERVALS = 5000
@@ -13,7 +13,7 @@ def value_at(c: Array, first: int, last: int, s: float) -> float:
     """Σ c[k] s^(k − first) over first ≤ k ≤ last."""
     total = 0.0
     for k in range(last - first + 1):
-        total = total * s + c[last - k]
+        total = multiply_add(total, s, c[np.uint64(last - k)])
     return total
 
 
@@ -21,8 +21,17 @@ def value_at(c: Array, first: int, last: int, s: float) -> float:
 def size_at(c: Array, first: int, last: int, s: float) -> float:
     total = 0.0
     for k in range(last - first + 1):
-        total = total * s + abs(c[last - k])
+        total = multiply_add(total, s, abs(c[np.uint64(last - k)]))
     return total
+
+
+@inlined
+def approach(c: Array, s: float) -> float:
+    """The most that the polynomial can move towards 0 over [0, s]."""
+    inward, total = -np.sign(c[0]), 0.0
+    for k in range(1, len(c)):
+        total = multiply_add(total, s, max(inward * c[len(c) - k], 0.0))
+    return total * s
 
 
 @inlined
@@ -30,9 +39,9 @@ def _derivatives_at(c: Array, first: int, last: int, s: float) -> tuple[float, f
     """The value, the slope and half the curvature."""
     value = slope = bend = 0.0
     for k in range(last - first + 1):
-        bend = bend * s + slope
-        slope = slope * s + value
-        value = value * s + c[last - k]
+        bend = multiply_add(bend, s, slope)
+        slope = multiply_add(slope, s, value)
+        value = multiply_add(value, s, c[np.uint64(last - k)])
     return value, slope, bend
 
 
@@ -53,10 +62,10 @@ def _bounds(c: Array, degree: int, width: float) -> tuple[float, float]:
     """Over [0, width]: the most that the value can fall, and the most that the slope can change."""
     fall = turn = 0.0
     for j in range(degree - 1):
-        k = degree - j
-        fall = (fall + max(-c[k], 0.0)) * width
-        turn = (turn + k * abs(c[k])) * width
-    return (fall + max(-c[1], 0.0)) * width, turn
+        k = np.uint64(degree - j)
+        fall = multiply_add(fall, width, max(-c[k], 0.0))
+        turn = multiply_add(turn, width, k * abs(c[k]))
+    return (fall * width + max(-c[1], 0.0)) * width, turn * width
 
 
 @inlined

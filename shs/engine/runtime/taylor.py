@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shs.engine.runtime.basics import Array, power_log
+from shs.engine.runtime.basics import Array, multiply_add, power_log
 from shs.engine.runtime.compiler import inlined
 
 
@@ -10,7 +10,7 @@ from shs.engine.runtime.compiler import inlined
 def product(v: Array, a: int, b: int, k: int) -> float:
     total = 0.0
     for j in range(k + 1):
-        total += v[a, j] * v[b, np.uint64(k - j)]
+        total = multiply_add(v[a, j], v[b, np.uint64(k - j)], total)
     return total
 
 
@@ -19,7 +19,7 @@ def derivative_product(v: Array, a: int, w: Array, b: int, k: int, p: int) -> fl
     """Series a of `v` times the derivative series b of `w`, for parameter p."""
     total = 0.0
     for j in range(k + 1):
-        total += v[a, np.uint64(k - j)] * w[b, j, p]
+        total = multiply_add(v[a, np.uint64(k - j)], w[b, j, p], total)
     return total
 
 
@@ -28,7 +28,7 @@ def chain(v: Array, a: int, slope: int, k: int) -> float:
     """For k ≥ 1, of a function of a whose derivative is the series `slope`: ṙ = slope · ȧ."""
     total = 0.0
     for j in range(1, k + 1):
-        total += j * v[a, j] * v[slope, np.uint64(k - j)]
+        total = multiply_add(j * v[a, j], v[slope, np.uint64(k - j)], total)
     return total / k
 
 
@@ -37,7 +37,7 @@ def inverse_chain(v: Array, out: int, a: int, divisor: int, k: int) -> float:
     """For k ≥ 1, of a function of a with divisor · ṙ = ȧ."""
     total = 0.0
     for j in range(1, k):
-        total += j * v[out, j] * v[divisor, np.uint64(k - j)]
+        total = multiply_add(j * v[out, j], v[divisor, np.uint64(k - j)], total)
     return (v[a, k] - total / k) / v[divisor, 0]
 
 
@@ -47,7 +47,7 @@ def reciprocal(v: Array, out: int, a: int, k: int) -> float:
         return 1.0 / v[a, 0]
     total = 0.0
     for j in range(k):
-        total += v[out, j] * v[a, np.uint64(k - j)]
+        total = multiply_add(v[out, j], v[a, np.uint64(k - j)], total)
     return -total * v[out, 0]
 
 
@@ -60,9 +60,10 @@ def power(v: Array, out: int, a: int, exponent: float, k: int, in_derivative: bo
             return 0.0
         return np.sqrt(base) if exponent == 0.5 else 1.0 / np.sqrt(base) if exponent == -0.5 else base**exponent
     total = 0.0
-    for j in range(k):
-        total += (exponent * (k - j) - j) * v[a, np.uint64(k - j)] * v[out, j]
-    return 0.0 if base == 0.0 else total * (1.0 / (k * base))
+    for j in range(1, k):
+        total = multiply_add((exponent * (k - j) - j) * v[a, np.uint64(k - j)], v[out, j], total)
+    total += exponent * k * v[out, 0] * v[a, k]  # last, as it waits for the newest coefficient
+    return 0.0 if base == 0.0 else total * ((1.0 / k) * (1.0 / base))
 
 
 @inlined
@@ -75,5 +76,5 @@ def derivative_change(w: Array, row: int, p: int, span: float) -> float:
     """How much a derivative series of `w` changes over the span."""
     change = 0.0
     for k in range(1, w.shape[1]):
-        change = (change + w[row, np.uint64(w.shape[1] - k), p]) * span
-    return change
+        change = multiply_add(change, span, w[row, np.uint64(w.shape[1] - k), p])
+    return change * span

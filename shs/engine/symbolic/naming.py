@@ -9,6 +9,7 @@ from sympy.printing.str import StrPrinter
 
 from shs.engine.symbolic.automaton import WINDOW, Automaton, Origin
 from shs.engine.symbolic.equations import TAU, primed
+from shs.engine.symbolic.functions import number
 from shs.engine.symbolic.guards import branches
 
 RELATIONS = {(-1,): "<", (-1, 0): "<=", (0,): "==", (0, 1): ">=", (1,): ">", (-1, 1): "!="}
@@ -21,16 +22,17 @@ class Namer(StrPrinter):
         super().__init__()
         self.automaton = automaton
         self.labels: dict[Symbol, str] = {WINDOW: "T", TAU: "τ′"}
+        self.numbers: dict[Symbol, Expr] = {}
         for symbol, variable in automaton.variables.items():
             label = variable.label
             if numbers and label.startswith("#"):
-                label = f"{numbers[label]:g}"
+                self.numbers[symbol] = number(numbers[label])
             elif " " in label and not label.endswith(")"):
                 label = f"[{label}]"
             self.labels[symbol], self.labels[primed(symbol)] = label, f"{label}′"
 
     def __call__(self, expr: Expr) -> str:
-        return str(self.doprint(expr)).replace("**", "^")
+        return str(self.doprint(expr.xreplace(self.numbers))).replace("**", "^")
 
     def _print_Symbol(self, symbol: Symbol) -> str:
         return self.labels.get(symbol, symbol.name)

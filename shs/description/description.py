@@ -42,7 +42,9 @@ class Description:
             _, modes, transitions = found[event.automaton]
             label = f"{event.trigger} {to_text(event.expr)}"
             for source in event.sources:
-                transitions.append((name, modes[source], modes[source if event.target is None else event.target], label))
+                transitions.append(
+                    (name, modes[source], modes[source if event.target is None else event.target], label)
+                )
         return found
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,7 +62,8 @@ def _event_lines(event: EventDescription) -> list[str]:
 
 
 def _inputs(automaton: Automaton, named: Namer) -> list[str]:
-    lines = [f"{named(u)} = {' or '.join(named(way.value) for way in draw.recipes)}" for u, draw in automaton.draws.items()]
+    draws = automaton.draws.items()
+    lines = [f"{named(u)} = {' or '.join(named(way.value) for way in draw.recipes)}" for u, draw in draws]
     return [*lines, "U is uniform on (0, 1), E is Exp(1), Z is standard normal and K counts rows."] if lines else []
 
 
@@ -78,7 +81,12 @@ def describe(model: Model) -> Description:
         for state, initial in automaton.initial.items()
     ]
     changes = {state: writer.equations.between_events(flow) for state, flow in automaton.flows.items()}
-    missed = {pair: jump.reason for jump in writer.dependence.jumps() if jump.certain for pair in writer.dependence.pairs(jump)}
+    missed = {
+        pair: jump.reason
+        for jump in writer.dependence.jumps()
+        if jump.certain
+        for pair in writer.dependence.pairs(jump)
+    }
     sections = [
         ("Parameters", [f"{name} = {p.value:g} in [{p.low:g}, {p.high:g}]" for name, p in model.parameters.items()]),
         ("Modes", [f"{n}: {', '.join(m.names)}; starts in {m.names[m.initial]}" for n, m in model.automata.items()]),

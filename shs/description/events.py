@@ -39,9 +39,18 @@ class EventWriter:
             trigger = self._condition(event.condition) + " changes" * (event.origin is Origin.SWITCH)
         else:
             trigger = f"{timer_of(event)} reaches 0"
-            resets.append(f"{timer_of(event)} := {self.named(event.delay - TIME * int(event.absolute))}, when it starts")
+            resets.append(
+                f"{timer_of(event)} := {self.named(event.delay - TIME * int(event.absolute))}, when it starts"
+            )
         rates = self._time_derivative(event, kind)
-        return EventDescription(event.name, kind, trigger, resets, rates, self._jumps(event, not all(line.startswith("τ′ = 0") for line in rates)))
+        return EventDescription(
+            event.name,
+            kind,
+            trigger,
+            resets,
+            rates,
+            self._jumps(event, not all(line.startswith("τ′ = 0") for line in rates)),
+        )
 
     def _kind(self, event: Event) -> str:
         dependence = self.dependence

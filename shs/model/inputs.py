@@ -22,7 +22,9 @@ _FORMS = ("dist", "jumps", "levels", "trace")
 
 def with_shared_order(nodes: dict[str, Node]) -> dict[str, Node]:
     """A column replayed without times follows the times that another input reads from its file, so rows stay paired."""
-    traces = {name: node.value for name, node in nodes.items() if isinstance(node.value, dict) and "trace" in node.value}
+    traces = {
+        name: node.value for name, node in nodes.items() if isinstance(node.value, dict) and "trace" in node.value
+    }
     timed = {str(entries["trace"].value): entries for entries in traces.values() if "time" in entries}
     nodes = dict(nodes)
     for name, entries in traces.items():

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from shs.engine.layout import NEW_WINDOW
 from shs.model import Model
 from shs.model.expressions import SUMMARIES, Call, Expr, to_text, walk
 from shs.model.jets import Jet, Scope, fixed_jets
@@ -27,13 +26,12 @@ def batch_errors(simulator: Simulator) -> tuple[Floats, Floats, str] | None:
     model = simulator.model
     model = replace(model, metrics=model.metrics | {c.metric: c.excess for c in model.constraints if c.metric})
     machine = Machine(simulator.program, range(1), np.array([[*model.theta.values()]]))
-    machine.s.warmup, machine.s.unreported = 0.0, 1
+    machine.s.unreported = 1
     batches = []
     for end in np.linspace(simulator.warmup, simulator.horizon, BATCHES + 1):
         if end > machine.s.t:
-            machine.s.horizon = end
+            machine.open_window(end)
             machine.run()
-            machine.s.phase, machine.s.path, machine.s.row = NEW_WINDOW, 0, 0
         if end > simulator.warmup:
             batches.append((end - machine.s.start, _window_summaries(model, machine)))
     if machine.s.events < FEWEST_EVENTS or np.isnan(errors := metric_errors(model, batches)).all():
@@ -51,7 +49,7 @@ def _window_summaries(model: Model, machine: Machine) -> Summaries:
     s, states, width = machine.s, machine.program.layout.states, len(model.theta)
     rows = (row for row, label in enumerate(states) if label.startswith("integral("))
     integrals = (np.array([s.x[row], *np.resize(s.dx[row], width), 0]) for row in rows)
-    counts = (np.array([count, *[0] * width, 0]) for count in s["count"])
+    counts = (np.array([count, *[0] * width, 0]) for count in s.count)
     kept: dict[tuple[bool, Expr], Jet] = {}
     summaries = {}
     for call in summaries_of(model):

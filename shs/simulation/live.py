@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shs.engine.layout import NEW_PATH, NEW_WINDOW, TIE
+from shs.engine.layout import TIE
 from shs.errors import InputError
 from shs.model.expressions import Call, Expr, difference, evaluate, walk
 from shs.simulation.machine import Floats, Machine, Program
@@ -17,7 +17,6 @@ class LivePath:
     def __init__(self, program: Program, path: int, thetas: Floats) -> None:
         self._program = program
         self._machine = Machine(program, range(path, path + 1), thetas)
-        self._machine.s.warmup = 0.0
         self._excesses = [
             difference(*part.args[:: int(_HOLDS_ABOVE[part.op])])
             for event in program.model.events.values()
@@ -34,14 +33,13 @@ class LivePath:
         machine, s = self._machine, self._machine.s
         if not until > s.t:
             raise InputError(f"the window must end after t = {s.t:g}, not at {until:g}.")
-        if theta is not None and s.phase == NEW_PATH:
+        if theta is not None and s.t == 0:
             machine.thetas[:-1] = theta
         elif theta is not None:
             self._change_theta(np.asarray(theta, dtype=float))
-        path, events = s.path, s.events
-        s.horizon, s.row, s.notes["seen"] = until, 0, 0
+        events, s.notes["seen"] = s.events, 0
+        machine.open_window(until)
         machine.run()
-        s.phase, s.path = NEW_WINDOW, path
         notes = {kind: note for kind, note in machine.notes().items() if kind != TIE}  # changing θ makes false ones
         return sample_of(self._program.layout, machine.results.copy(), int(s.events - events), notes)
 

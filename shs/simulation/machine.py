@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 
 from shs.engine import status
 from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel
-from shs.engine.layout import NEW_PATH
+from shs.engine.layout import NEW_PATH, NEW_WINDOW
 from shs.engine.structure import Structure
 from shs.model import Model
 from shs.simulation.failures import failure
+from shs.simulation.fields import Fields
 from shs.simulation.stalls import StallWatch
 
 Floats = NDArray[np.float64]
 
 _TURN = 100_000  # passes through the event loop in one call; Ctrl-C is seen between calls
+_UNCOMPILED_PACE = 0.005  # Python is slower, so it gets shorter turns and less patience
 _CROWD = 1e-12
 
 
@@ -29,6 +31,7 @@ class Program:
     ) -> None:
         self.settings = model, seed, tolerance, warmup, gradients, compiled
         self.model, self.structure = model, Structure(model)
+        self.pace = 1.0 if compiled else _UNCOMPILED_PACE
         make = compiled_kernel if compiled else uncompiled_kernel
         self.kernel: Kernel = make(self.structure, taylor_order(tolerance), gradients and bool(model.parameters))
         self.layout = layout = self.kernel.layout
@@ -74,17 +77,24 @@ class Machine:
     def __init__(self, program: Program, paths: range, thetas: Floats) -> None:
         self.program = program
         self.memory = program.blank.copy()
-        self.s = s = self.memory[0]
+        self.s = s = Fields(self.memory)
         self.thetas = np.ascontiguousarray(np.append(thetas, 0.0))
         self.results = np.empty((len(paths), program.width))
         s.phase, s.path, s.path_step, s.rows = NEW_PATH, paths.start, paths.step, len(paths)
         s.theta_stride = thetas.shape[1] if len(thetas) > 1 else 0
-        self._watch = StallWatch(program.layout)
+        self._watch = StallWatch(program.layout, program.pace)
 
-    def turn(self, budget: int = _TURN) -> bool:
+    def open_window(self, until: float) -> None:
+        """Let the one path go on to `until`, with metrics that begin now and no warm-up."""
+        s = self.s
+        if s.status == status.DONE:
+            s.phase, s.path, s.row = NEW_WINDOW, s.path - s.path_step, 0
+        s.horizon, s.warmup = until, 0.0
+
+    def turn(self, passes: int | None = None) -> bool:
         """Run for a while, and say whether all is done."""
         s = self.s
-        s.budget = budget
+        s.budget = budget = int(_TURN * self.program.pace) if passes is None else passes
         self.program.kernel.run(self.memory, self.thetas, self.program.tables, self.results)
         if s.status not in (status.PAUSED, status.DONE):
             raise failure(self.program.structure, self.program.layout, s)

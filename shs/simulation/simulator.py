@@ -4,7 +4,7 @@ import numbers
 import os
 import threading
 import time
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,13 @@ def _run_block(program: Program, paths: range, thetas: Floats, stop: threading.E
     machine = Machine(program, paths, thetas)
     machine.run(stop)
     return machine.results, int(machine.s.events), machine.notes()
+
+
+def _result(future: Future[_Block]) -> _Block:
+    """Waits in short spells, since not every platform lets Ctrl-C interrupt a lock."""
+    while not wait([future], timeout=0.1).done:
+        pass
+    return future.result()
 
 
 def _checked_horizon(model: Model, warmup: float) -> float:
@@ -129,7 +136,7 @@ class Simulator:
             for cut in cuts:
                 share = thetas[cut] if len(thetas) > 1 else thetas
                 futures.append(executor.submit(_run_block, self.program, paths[cut], share, stop))
-            blocks = [future.result() for future in futures]
+            blocks = [_result(future) for future in futures]
         finally:
             for future in futures:
                 future.cancel()

@@ -26,8 +26,8 @@ class _Mark:
 class StallWatch:
     """Many events alone are no stall: time must stand still, or crawl and not pick up."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, patience: float) -> None:
+        self.layout, self.patience = layout, patience
         self.moved = self.timed = _Mark(-1, 0.0, 0)
         self.last_gain = math.nan
 
@@ -40,9 +40,9 @@ class StallWatch:
         self.timed.passes += passes
         if s.t - self.moved.time > _RESOLUTION * s.t:
             self.moved = _Mark(s.path, s.t, s.firings)
-        elif self.moved.passes >= _STANDSTILL:
+        elif self.moved.passes >= _STANDSTILL * self.patience:
             raise self._error(s, self.moved)
-        if self.timed.passes >= _CRAWL:
+        if self.timed.passes >= _CRAWL * self.patience:
             gain = s.t - self.timed.time
             if gain <= 1.1 * self.last_gain and self.timed.passes * (s.horizon - s.t) > _HOPELESS * gain:
                 raise self._error(s, self.timed)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shs.engine.layout import HISTORY, NEW_WINDOW
+from shs.engine.layout import HISTORY
 from shs.model.schema import Signal
 from shs.simulation.machine import Floats, Machine, Program
 from shs.simulation.readings import Readings
@@ -36,47 +36,55 @@ class _Recorder:
     """Runs the kernel one pass at a time. It pauses after looking at the new state, so f⁺ is known."""
 
     def __init__(self, program: Program, path: int, thetas: Floats) -> None:
-        self.model, self.layout, self.path = program.model, program.layout, path
+        self.model, self.layout = model, layout = program.model, program.layout
         self.machine = Machine(program, range(path, path + 1), thetas)
-        signals = [n for n in self.model.input_specs if isinstance(self.model.inputs.get(n), Signal | None)]
-        self.names = [*self.model.states, *signals]
+        signals = [name for name in model.input_specs if isinstance(model.inputs.get(name), Signal | None)]
+        self.names = [*model.states, *signals]
+        self.computed = [name for name in signals if name not in layout.states]
         self.rows: list[tuple[Any, ...]] = []
 
     def follow(self, stops: Floats, max_events: int) -> bool:
         """Record up to the last stop, and say whether it was reached."""
-        s = self.machine.s
-        s.crowd, s.warmup, s.unreported, s.horizon = np.inf, 0.0, 1, stops[0]
-        self.machine.turn(0)
+        machine, s = self.machine, self.machine.s
+        s.crowd, s.unreported = np.inf, 1
+        machine.open_window(stops[0])
+        machine.turn(0)
         self._add("start")
-        for s.horizon in stops:
+        last_firing, most_rows = s.firings + max_events, _STEPS_PER_EVENT * max_events + len(stops)
+        for stop in stops:
+            machine.open_window(stop)
             done = False
             while not done:
-                if s.firings - s.firings_at_start >= max_events or len(self.rows) > _STEPS_PER_EVENT * max_events + len(
-                    stops
-                ):
-                    return False
                 firings = s.firings
-                done = self.machine.turn(1)
+                if firings >= last_firing or len(self.rows) > most_rows:
+                    return False
+                done = machine.turn(1)
                 self._add(self.layout.events[s.recent_events[firings % HISTORY]] if s.firings > firings else "")
-            s.phase, s.path, s.row = NEW_WINDOW, self.path, 0
         return True
 
     def _add(self, event: str) -> None:
-        s, readings = self.machine.s, Readings(self.model, self.layout, self.machine.s)
-        drawn = np.flatnonzero(s.drawn_at == s.firings) if event else ()
-        draws = {self.layout.streams[stream]: float(s.u[stream]) for stream in drawn}
-        values = [readings[name] for name in self.names]
-        self.rows.append((s.t, event, values, s.mode.copy(), s.dx.copy(), s.v[:, 1] / s.unit, s.tau.copy(), draws))
+        s, values, draws = self.machine.s, self.machine.s.x.tolist(), {}
+        if self.computed:
+            readings = Readings(self.model, self.layout, s)
+            values += [readings[name] for name in self.computed]
+        if event:
+            firing, streams = s.firings, zip(self.layout.streams, s.u.tolist(), s.drawn_at.tolist(), strict=False)
+            draws = {stream: value for stream, value, drawn_at in streams if drawn_at == firing}
+        self.rows.append((s.t, event, values, s.mode.tolist(), s.dx.copy(), s.v[:, 1] / s.unit, s.tau.copy(), draws))
 
     def trajectory(self, complete: bool) -> Trajectory:
         time, events, values, modes, shifted, flows, tau, draws = zip(*self.rows, strict=True)
         layout, columns = self.layout, self.layout.sizes["gradients"]
         time_derivative, dx, f = np.array(tau)[:, :columns], np.array(shifted)[:, :, :columns], np.array(flows)
+        table = np.array(values).T
+        series = dict(zip(layout.states, table, strict=False)) | dict(
+            zip(self.computed[::-1], table[::-1], strict=False)
+        )
         return Trajectory(
             parameters=tuple(self.model.parameters),
             time=np.array(time),
             event=list(events),
-            states={name: np.array([row[k] for row in values]) for k, name in enumerate(self.names)},
+            states={name: series[name] for name in self.names},
             modes={
                 name: [automaton.names[row[k]] for row in modes]
                 for k, (name, automaton) in enumerate(self.model.automata.items())

@@ -31,7 +31,9 @@ DISCRETE = {
     "{dist: poisson, mean: 0.4}": stats.poisson(0.4),
     "{dist: poisson, mean: 900}": stats.poisson(900),
     "{dist: choice, values: [1, 5, 7], weights: [1, 0, 3]}": stats.rv_discrete(values=([1, 7], [0.25, 0.75])),
-    "{dist: choice, values: [one, 2, 4], weights: [one, 2, 1]}": stats.rv_discrete(values=([1, 2, 4], [0.25, 0.5, 0.25])),
+    "{dist: choice, values: [one, 2, 4], weights: [one, 2, 1]}": stats.rv_discrete(
+        values=([1, 2, 4], [0.25, 0.5, 0.25])
+    ),
     "{dist: choice, values: [3, 4]}": stats.randint(3, 5),
 }
 

@@ -20,7 +20,10 @@ CASES = Path(__file__).parents[1] / "cases"
     "case",
     [
         *(f"core/{name}" for name in ("single_node", "on_off_buffer", "queue_workload", "thermostat", "bouncing_ball")),
-        *(f"events/{name}" for name in ("congestion_window", "kinks", "tank_runs_dry", "three_crossings", "gamma_shape")),
+        *(
+            f"events/{name}"
+            for name in ("congestion_window", "kinks", "tank_runs_dry", "three_crossings", "gamma_shape")
+        ),
         "events/two_in_line",
         "events/simultaneous_resets",
     ],

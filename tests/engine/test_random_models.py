@@ -13,7 +13,16 @@ HORIZON = 3.0
 THETA = {"a": 0.8, "b": 1.1}
 FUNCTIONS = {"sin": np.sin, "cos": np.cos, "exp": np.exp, "tanh": np.tanh, "sqrt": np.sqrt, "atan": np.arctan}
 POLYNOMIAL = ["1", "a", "b * t", "a * t**2 / 4"]
-CURVED = ["sin(x + t)", "-a * y", "cos(b * x)", "tanh(y)", "exp(-x**2)", "sqrt(1 + y**2) / 2", "atan(a * x)", "abs(y - a)"]
+CURVED = [
+    "sin(x + t)",
+    "-a * y",
+    "cos(b * x)",
+    "tanh(y)",
+    "exp(-x**2)",
+    "sqrt(1 + y**2) / 2",
+    "atan(a * x)",
+    "abs(y - a)",
+]
 GUARDS = ["b", "b + t / 5", "b + a * t**2 / 9", "b + sin(3 * t) / 4", "b + atan(y) / 3"]
 RESETS = ["0", "x / 3 - a / 5", "-sin(t) * a / 2", "atan(y) / 4 - b / 9"]
 COSTS = ["x", "x * y", "max(x - a / 2, 0)", "(1 if x > a / 3 else 0)", "(x - b)**2"]
@@ -109,7 +118,8 @@ def test_gradients_agree_with_small_differences(parts, name):
     got = one_path(text(parts), tolerance=1e-12)
     assume(not got.warnings)
     above, below = (
-        one_path(text(parts), tolerance=1e-12, gradients=False, theta={name: THETA[name] + step}) for step in (1e-6, -1e-6)
+        one_path(text(parts), tolerance=1e-12, gradients=False, theta={name: THETA[name] + step})
+        for step in (1e-6, -1e-6)
     )
     for metric in got.value:
         difference = (above.value[metric] - below.value[metric]) / 2e-6

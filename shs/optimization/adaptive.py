@@ -57,6 +57,8 @@ def _probe_paths(problem: Problem) -> int:
 def _found_reason_to_restart(problem: Problem, share: int) -> bool:
     """A bias in IPA, or a better θ far away."""
     if audit(problem, share):
+        problem.theta = problem.origin
+        problem.region.rescale(problem.origin)
         return True
     paths = min(share // (20 * len(problem.theta)), 32)
     if paths < 2 or not Probes(problem, paths).find_better(share // 2):

@@ -45,7 +45,7 @@ class Approach:
         self.strides = Strides(self.region.scale(self.theta) / 2)
         self.widths = self.strides.sizes / 2
         """For each parameter, about the distance within which noise hides the gradient's sign."""
-        self.batch = 2.0
+        self.batch = 8.0 if problem.missed.any() else 1.0  # differences see a jump on only some paths
         count = len(self.theta)
         self._noisy_turns, self._at_rest, self._variance = np.zeros(count), np.zeros(count), np.zeros(count)
         self._signs_seen = np.zeros((2, count), dtype=bool)
@@ -69,15 +69,17 @@ class Approach:
             self.problem.note(self.theta, reading)
             if self._settled().all() or self.problem.used >= stop:
                 break
-        # A parameter whose gradient only ever pointed to a plateau is left there, for the probes to judge.
+        # A parameter whose gradient only ever pointed to a plateau is left well onto it, for the probes to judge.
         one_way = ~self._signs_seen.all(axis=0) & np.isfinite(self._plateau)
-        self.problem.theta = self.region.moved(self.theta, np.where(one_way, self._plateau - self.theta, 0.0))
-        self.region.unit = np.minimum(self.region.unit, np.maximum(self.widths, 1e-3 * self.region.unit))
+        target = self._plateau + self._informed * self.region.scale(self._plateau) / 2
+        self.problem.theta = self.region.moved(self.theta, np.where(one_way, target - self.theta, 0.0))
+        unit = self.region.unit
+        self.region.unit = np.where(self.problem.missed, unit, np.clip(self.widths, 1e-3 * unit, unit))
         return np.minimum(self.widths, self.region.scale(self.problem.theta) / 4)
 
     def _read(self) -> Reading:
         scale = self.region.scale(self.theta)
-        widths = np.clip(self.strides.sizes, scale / 10, scale / 2)
+        widths = np.clip(self.strides.sizes, scale / 4, scale / 2)
         return self.problem.read(self.theta, self.problem.fresh(int(self.batch)), widths)
 
     def _settled(self) -> Mask:
@@ -88,7 +90,8 @@ class Approach:
         move = self._move(reading)
         flat = reading.flat(move.goal) & (np.abs(move.step) <= 1e-6 * self.strides.sizes)
         overshot = flat & (self.strides.direction != 0)
-        self._plateau = np.where(overshot, self.theta, self._plateau)
+        further = overshot & ~((self.theta - self._plateau) * self._informed <= 0)
+        self._plateau = np.where(further, self.theta, self._plateau)
         self._signs_seen |= [move.step < 0, move.step > 0] & ~flat
         # A zero gradient means that the last informative step went too far: head back against it.
         back = -self._informed
@@ -96,13 +99,19 @@ class Approach:
 
         unsettled = ~self._settled()
         turned = self.strides.adapt(np.where(overshot, back * self.strides.sizes, move.step))
-        noisy = self._is_noise(reading, move) | overshot
+        # Along a binding constraint the steps zigzag, and the next stage does better.
+        coupled = np.any(reading.gradient[1:][move.weights[1:] > 0] != 0, axis=0)
+        noisy = self._is_noise(reading, move) | overshot | coupled
         self._noisy_turns += turned & noisy
         self._at_rest = np.where((np.abs(move.step) <= 1e-6 * self.strides.sizes) & ~overshot, self._at_rest + 1, 0)
         self.widths = np.where(unsettled & turned, 4 * self.strides.sizes, self.widths)
+        self.widths = np.maximum(self.widths, (coupled | self.problem.missed) * self.region.scale(self.theta) / 8)
         self.strides.sizes = np.where(unsettled, self.strides.sizes, np.maximum(self.strides.sizes, self.widths / 16))
-        if 2 * noisy[self._at_rest == 0].sum() >= (self._at_rest == 0).sum():
+        moving = self._at_rest == 0
+        if 2 * noisy[moving].sum() >= moving.sum():
             self.batch = min(self.batch * 1.25, 64)
+        if 2 * np.count_nonzero(self.strides.turns[moving]) >= moving.sum():
+            self.batch = max(self.batch, 2)
         return np.where(overshot, back * self.strides.sizes, self._move(reading).step)
 
     def _move(self, reading: Reading) -> Move:

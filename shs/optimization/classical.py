@@ -63,7 +63,7 @@ class Saa(Classical):
             minimize_on(problem, problem.fresh(self.paths or 1), 1e-6 if problem.random else 1e-12)
             return
         # Most of the way is made on a few paths. Each later solve starts from the last one's answer.
-        evaluations = problem.cost * (12 + 2 * len(problem.theta))
+        evaluations = problem.cost * (6 + 2 * len(problem.theta))
         for share in (1 / 256, 1 / 16, 1):
             minimize_on(problem, problem.fresh(max(int(share * problem.left / evaluations), 2)), 1e-4)
 

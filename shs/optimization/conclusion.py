@@ -31,7 +31,7 @@ class Conclusion:
     def __init__(self, problem: Problem, evidence: Evidence) -> None:
         self.problem, self.evidence, self.fit = problem, evidence, evidence.fit
         self.searched, problem.searching = problem.used, False
-        self.paths = problem.fresh(problem.evaluation_paths)
+        self.paths = range(problem.evaluation_paths)
         self.end = problem.sample(problem.theta, self.paths)
         self.start = problem.sample(problem.origin, self.paths)
         self.scale = problem.region.scale(problem.theta)
@@ -84,7 +84,9 @@ class Conclusion:
             return estimate, "independent paths" if self.problem.random else "exact"
         from shs.simulation.batches import batch_errors
 
-        errors = batch_errors(self.problem.simulator_at(self.problem.theta))
+        errors = batch_errors(
+            self.problem.build(simulator.model.override(theta=self.problem.named(self.problem.theta)))
+        )
         if errors is None:
             return estimate, "unknown"
         return Estimate(estimate.mean, float(errors[0][simulator.metrics.index("objective")])), errors[2]
@@ -130,7 +132,10 @@ class Conclusion:
         problem, simulator = self.problem, self.problem.simulator
         names = np.array(problem.region.names)
         if problem.missed.any():
-            reasons = [why for (metric, name), why in simulator.discontinuous.items() if metric in problem.metrics]
+            known = (*simulator.discontinuous.items(), *simulator.suspect.items())
+            reasons = [
+                why for (metric, name), why in known if metric in problem.metrics and name in names[problem.missed]
+            ]
             reason = reasons[0].rstrip(".") if reasons else "the cost of a path jumps as θ changes"
             yield Caveat(
                 "discontinuous",

@@ -9,8 +9,6 @@ from shs.optimization.problem import OutOfPaths, Problem, Unrunnable
 from shs.optimization.refine import Refinement
 from shs.simulation import Estimate
 
-_LEAST_PATHS = 30
-
 
 @dataclass
 class Evidence:
@@ -29,7 +27,7 @@ class Evidence:
     def take(self, refinement: Refinement) -> None:
         fit = self.fit = refinement.fit
         self.failure = refinement.failure
-        if fit and (fit.paths >= _LEAST_PATHS or not refinement.problem.random):
+        if fit and (fit.paths >= refinement.problem.least_paths or not refinement.problem.random):
             self.near_optimal = fit.optimum_is_good if refinement.moving else fit.centre_is_good
 
 

@@ -65,10 +65,11 @@ class _Solve:
                 method="SLSQP",
                 options={"ftol": tolerance, "maxiter": 50 + 5 * len(start.theta)},
             )
-        last = self._at(found.x)
-        inside = self.problem.region.project(last.theta)
-        if found.success and inside is not None and not _averaged(start).beats(_averaged(last), self.reach):
-            self._accept(last if np.array_equal(inside, last.theta) else self._read(inside))
+        if (inside := self.problem.region.project(self._at(found.x).theta)) is not None:
+            last = self._consider(inside)
+            # A solution may exceed a constraint by SLSQP's tolerance, which `_consider` would hold against it.
+            if found.success and not goal and (last.value[0] <= value[0] or np.any(value[1:] > 0)):
+                self._accept(last)
         return self.best
 
     def _slopes(self, z: Array) -> Array:
@@ -79,14 +80,15 @@ class _Solve:
         theta = np.clip(self.start.theta + z * self.reach, region.low, region.high)
         for bound in (region.low, region.high):
             theta = np.where((np.abs(theta - bound) < 1e-12 * self.reach) & (z != 0), bound, theta)
+        return self._consider(theta)
+
+    def _consider(self, theta: Array) -> Reading:
+        region = self.problem.region
         if not np.array_equal(theta, self.latest.theta):
-            self.latest = self._read(theta)
+            self.latest = self.problem.read(theta, self.paths, region.scale(theta) / 10)
             if np.all(region.excess(theta) <= 0) and _averaged(self.latest).beats(_averaged(self.best), self.reach):
                 self._accept(self.latest)
         return self.latest
-
-    def _read(self, theta: Array) -> Reading:
-        return self.problem.read(theta, self.paths, self.problem.region.scale(theta) / 10)
 
     def _accept(self, reading: Reading) -> None:
         if reading is not self.best:

@@ -13,7 +13,7 @@ from shs.simulation.estimates import student_quantile
 _GROUPS = 40
 _TRUST = 2.0  # the model is believed up to this many widths away
 _HESSIAN_ERROR = 0.3  # the share of a Newton step that counts as uncertain
-_NEAR_OPTIMAL = 0.005
+_NEAR_OPTIMAL = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Fit:
     paths: int
     optimum_is_good: bool
     centre_is_good: bool
-    """Whether the evidence puts the objective within half a percent of the best that is near."""
+    """Whether the evidence puts the objective within 1% of the best that is near."""
     infeasible: bool
 
 
@@ -64,10 +64,12 @@ class LocalModel:
         spread = student_quantile(max(len(steps) - 1, 1)) * stderr(steps) * np.sqrt(len(steps))
         half_widths = np.where(pinned, 0.0, np.hypot(spread, _HESSIAN_ERROR * move.step))
         flat = (self.informative[move.weights > 0] == 0).all(axis=0)
+        if len(self.values) == 1:  # with no noise, a gradient is also exactly zero at an optimum
+            flat &= np.diag(lagrangian_hessian(self.secants, move.weights)[0]) == 0
         sparse = self.informative[move.weights > 0].max(axis=0) < min(10, len(self.values))
         loose, saddle = self._undetermined(move, pinned | flat)
         vague = (half_widths > _TRUST * self.widths) & ~loose
-        stationary = not (limited & ~loose).any() and not vague.any() and not saddle
+        stationary = not (limited & ~(loose & (spread > np.abs(move.step)))).any() and not vague.any() and not saddle
         gain = abs(self._change(move, self.gradient, move.step))
         regret = np.quantile(regrets, 0.95)
         good = [

@@ -7,79 +7,19 @@ from itertools import zip_longest
 import numpy as np
 
 from shs.errors import InputError
-from shs.optimization.checkpoint import Entry, digest
-from shs.optimization.differences import from_pairs
 from shs.optimization.evidence import Evidence, examine
 from shs.optimization.method import Method, option
+from shs.optimization.plant import Plant
 from shs.optimization.probes import ladder
 from shs.optimization.problem import Problem
 from shs.optimization.projection import Projector
 from shs.optimization.quadratic import Array
-from shs.optimization.reading import Reading, stderr
-from shs.simulation import Estimate
+from shs.optimization.reading import Reading
 
-_LEAD_IN = 0.2
-_DITHER = 0.15
 _MOST_WINDOWS = 1_000_000
-_EVENTS_FOR_EVIDENCE = 1e8
+_EVENTS_FOR_EVIDENCE = 5e7
+_LONG_PATH = 1e5  # events
 _FLAT_WINDOWS = 10
-
-
-class Plant:
-    """The live path, read window by window."""
-
-    def __init__(self, problem: Problem) -> None:
-        problem.spend(1)
-        self.problem, self.time = problem, 0.0
-        self.costs: list[tuple[float, float]] = []  # (duration, objective)
-        self._path = problem.simulator.start(problem.fresh(1).start, problem.whole(problem.theta))
-        self._key = digest(problem.seed, "live")
-
-    def advance(self, until: float, theta: Array, *, restart: bool) -> Reading:
-        problem = self.problem
-
-        def simulate() -> Entry:
-            if restart:
-                self._path.restart_derivatives()
-            sample = self._path.advance(until, problem.whole(theta))
-            return Entry(sample.values, sample.gradients, sample.events, sample.warnings, self._path.snapshot())
-
-        self._key = digest(self._key, until, theta, restart)
-        entry = problem.checkpoint.recall(self._key, simulate)
-        if self._path.time < until:
-            self._path.restore(entry.snapshot)
-        reading = problem.reading(theta, entry)
-        self.costs.append((until - self.time, problem.sign * float(reading.value[0])))
-        self.time = until
-        return reading
-
-    def window(self, until: float, theta: Array) -> Reading:
-        """Where IPA misses a gradient, the window's two halves run on either side of θ and are compared."""
-        problem, region = self.problem, self.problem.region
-        if not problem.missed.any():
-            return self._settled(until, theta)
-        shift = _DITHER * region.scale(theta) * problem.missed * problem.generator.choice((-1, 1), len(theta))
-        first = self._settled((self.time + until) / 2, np.clip(theta + shift, region.low, region.high))
-        second = self._settled(until, np.clip(theta - shift, region.low, region.high))
-        reading = from_pairs(problem, theta, [(first, second)])
-        trusted = (slice(None), slice(len(problem.metrics)), ~problem.missed)
-        reading.gradients[trusted] = (first.gradients[trusted] + second.gradients[trusted]) / 2
-        return reading
-
-    def _settled(self, until: float, theta: Array) -> Reading:
-        """Derivatives restart in each window, or a θ that scales a clock would make their noise grow without limit.
-
-        The window's first part is not read, because the derivatives and the state still remember the restart.
-        """
-        self.advance(self.time + _LEAD_IN * (until - self.time), theta, restart=True)
-        return self.advance(until, theta, restart=False)
-
-    def incurred(self) -> Estimate:
-        """The mean over time, with an error from batch means."""
-        batches = np.array_split(np.array(self.costs), min(20, len(self.costs)))
-        means = np.array([np.average(batch[:, 1], weights=batch[:, 0]) for batch in batches])
-        mean = np.average(means, weights=[batch[:, 0].sum() for batch in batches])
-        return Estimate(float(mean), float(stderr(means)))
 
 
 class Steering:
@@ -117,6 +57,9 @@ class Steering:
         """A parameter whose gradient stays zero is tried further and further away, on alternate sides."""
         step = np.zeros(len(theta))
         stuck = self._flat_for >= np.where(self._seen > 0, _FLAT_WINDOWS, 2)
+        doubted = stuck & self.problem.suspect & (self._seen == 0) & ~self.problem.missed
+        self.problem.missed |= doubted
+        stuck &= ~doubted
         self._probes = {index: rungs for index, rungs in self._probes.items() if stuck[index]}
         for index in np.flatnonzero(stuck).tolist():
             if index not in self._probes:
@@ -148,7 +91,11 @@ class Online(Method):
             problem.note(theta, reading, until)
             problem.progress(until, horizon)
         # Each further path is as long as the whole run, so only a few are spent on judging the result.
-        problem.budget = min(problem.budget, max(int(_EVENTS_FOR_EVIDENCE / max(events, 1)), 10))
+        if events > _LONG_PATH:
+            problem.least_paths = 8
+        one_round = 10 + problem.cost * (8 + 8 * len(theta))
+        affordable = max(int(_EVENTS_FOR_EVIDENCE / max(events, 1)), 10)
+        problem.budget = min(problem.budget, one_round if affordable < one_round < 12 * affordable else affordable)
         if self.gain == "constant":
             return Evidence(tracking=True, incurred=plant.incurred())
         problem.theta = problem.region.moved(theta, np.mean(visited[len(visited) // 2 :] - theta, axis=0))
@@ -163,7 +110,7 @@ class Online(Method):
             count = horizon / self.window
             if not 2 <= count <= _MOST_WINDOWS:
                 raise InputError(
-                    f"optimizer.window={self.window:g}: the horizon, {horizon:g}, must hold from 2 to a million windows."
+                    f"optimizer.window={self.window:g}: the horizon, {horizon:g}, must hold 2 to a million windows."
                 )
         else:
             events = 100 * plant.advance(horizon / 100, problem.theta, restart=False).events

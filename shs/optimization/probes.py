@@ -17,9 +17,11 @@ def ladder(problem: Problem, index: int, way: int, doublings: int) -> list[float
     bound, scale = float((region.high if way > 0 else region.low)[index]), float(region.scale(problem.theta)[index])
     powers = 2.0 ** np.arange(1, doublings + 1)
     rungs = [*(start + way * scale * (powers - 1)), start + way * scale / 4, *(start / powers), bound]
-    if abs(bound - start) <= scale * 2**doublings:
-        rungs += list(np.linspace(start, bound, 5))
-    inside = {float(r) for r in rungs if 0 < way * (r - start) <= min(abs(bound - start), scale * 2**doublings)}
+    reach = scale * 2**doublings
+    if abs(bound - start) <= max(reach, 100 * scale, 100 * region.scale(problem.origin)[index]):
+        reach = abs(bound - start)
+        rungs += list(np.linspace(start, bound, 5 if problem.random else 17))
+    inside = {float(rung) for rung in rungs if 0 < way * (rung - start) <= min(abs(bound - start), reach)}
     return sorted(inside, key=lambda rung: way * rung)
 
 
@@ -70,10 +72,14 @@ class Probes:
     def _leave_along(self, index: int) -> bool:
         """If the objective only rises off the plateau, the parameter goes to the bound at its other end instead."""
         (below, low_end), (above, high_end) = self._walk(index, -1), self._walk(index, 1)
-        start = self.base.theta[index]
+        start, edges = self.base.theta[index], below + above
+        if edges and not self.problem.missed[index] and all(reading.flat(self.goal)[index] for reading in edges):
+            levels = {float(reading.value[self.goal]) for reading in edges}
+            if self.problem.suspect[index] or len(levels) > 2:  # a staircase: each path's cost moves only by jumps
+                self.problem.missed[index] = True
         promising = [
             reading
-            for reading in below + above
+            for reading in edges
             if reading.beats(self.base, self.scale, errors=1.0)
             or reading.gradient[self.goal, index] * (reading.theta[index] - start) < 0
             and reading.goal(self.scale) == self.goal
@@ -148,11 +154,11 @@ class Probes:
 
 
 def leave_plateau(problem: Problem, paths: int) -> tuple[bool, bool]:
-    """Whether θ has moved to a slope, and whether the objective was seen to vary at all."""
+    """Whether there is now a slope to follow, and whether the objective was seen to vary at all."""
     probes = Probes(problem, paths)
-    before = problem.theta
+    before, missed = problem.theta, problem.missed.sum()
     moved = probes.leave_plateau()
     if np.any(problem.theta != before):
         problem.region.rescale(problem.theta)
         problem.note(problem.theta, probes.base)
-    return moved, probes.saw_change
+    return moved or bool(problem.missed.sum() > missed), probes.saw_change

@@ -18,6 +18,7 @@ _CENTRED = np.array([-1, -1 / 2, 1 / 2, 1]), np.array([1 / 6, -4 / 3, 4 / 3, -1 
 _ONE_SIDED = np.array([0, 1 / 2, 1]), np.array([-3.0, 4.0, -1.0])
 
 CURVE_POINTS = 16
+_MOST_EVALUATION_PATHS = 1000
 
 
 class OutOfPaths(Exception):
@@ -45,7 +46,7 @@ class Problem:
     ) -> None:
         simulator = build(model)
         self.simulator, self.checkpoint, self.seed, self.budget = simulator, checkpoint, seed, budget
-        self._build, self._evaluations = build, evaluations
+        self.build, self._evaluations = build, evaluations
         self.generator = np.random.default_rng(seed)
         self.region = Region(model, names)
         self.random = simulator.random
@@ -55,23 +56,27 @@ class Problem:
         self.metrics = ["objective", *(constraint.metric or "" for constraint in expected)]
         self.missed = np.array([any((m, name) in simulator.discontinuous for m in self.metrics) for name in names])
         """The parameters whose gradient IPA is known to get wrong. They get finite differences."""
+        self.suspect = np.array([any((m, name) in simulator.suspect for m in self.metrics) for name in names])
+        """Those that join them if IPA gives zero while the objective changes."""
         self.origin = self.region.enter(np.array([model.theta[name] for name in names], dtype=float))
         self.theta = self.origin
         """The best guess so far."""
         self.held = 0
         """Paths kept back for later stages."""
+        self.least_paths = 32
+        """Evidence needs this many, since fewer could hide a rare event."""
         self.used = 0
         self.searching = True
         self.history: list[Step] = []
         self.on_step: Callable[[Step], None] = lambda step: None
         self.progress: Callable[[float, float], None] = lambda done, total: None
-        self._next_path = 0
+        self._next_path = _MOST_EVALUATION_PATHS  # the first are the evaluation's, so that all optimizers share them
         self._first: tuple[Array, float] | None = None
 
     @property
     def evaluation_paths(self) -> int:
         """The size of the final evaluation. A search sees at least as many paths before it stops, for rare events."""
-        return min(max(self.budget // 25, min(self.budget // 10, 32), 2), 1000) if self.random else 1
+        return min(max(self.budget // 25, min(self.budget // 10, 32), 2), _MOST_EVALUATION_PATHS) if self.random else 1
 
     @property
     def limit(self) -> int:
@@ -165,9 +170,6 @@ class Problem:
         growth = np.abs(theta[unbounded]) / self._first[0][unbounded]
         if np.any(growth > 1e15) or (np.any(growth > 100) and reading.events > max(1e3 * self._first[1], 2e6)):
             raise Runaway
-
-    def simulator_at(self, theta: Array) -> Simulator:
-        return self._build(self.simulator.model.override(theta=self.named(theta)))
 
     def whole(self, theta: Array) -> Array:
         """Add the parameters that are not being optimized."""

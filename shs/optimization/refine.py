@@ -22,7 +22,7 @@ class Refinement:
         self.problem, self.widths, self.moving = problem, widths, moving
         self.fit: Fit | None = None
         self.failure: Unrunnable | None = None
-        self._batch = float(_FIRST_BATCH)
+        self._batch = float(min(_FIRST_BATCH, problem.least_paths))
         self._readings: list[Reading] = []
         self._secants: list[Secant] = []
         self._direction = np.zeros(len(widths))
@@ -56,7 +56,7 @@ class Refinement:
         if not self.problem.random:
             return (1, 1) if left > windows else (0, 0)
         secant_batch = max(4, int(self._batch / 2 / windows), min(16, int(self._batch / windows)))
-        if left < _FIRST_BATCH + 4 * windows:
+        if left < min(_FIRST_BATCH, self.problem.least_paths) + 4 * windows:
             return 0, 0
         if left > 2 * (self._batch + secant_batch * windows):
             return int(self._batch), secant_batch
@@ -71,9 +71,11 @@ class Refinement:
         self._pool(reading, [measure_secant(problem, centre, shared, self.widths, i) for i in range(len(theta))])
         fit = LocalModel(problem.region, self._readings, self._secants, self.widths).fit()
         step = fit.optimum - theta
-        clear = (np.abs(step) > 1.6 * fit.half_widths) & (np.abs(step) > 0.3 * self.widths) | fit.limited
+        clear = (np.abs(step) > 1.6 * fit.half_widths) & (np.abs(step) > 0.3 * self.widths)
+        if self.fit and self.fit.goal != fit.goal:
+            self._direction *= 0
         self._adapt_widths(fit, reading, np.sign(step) * clear)
-        self._batch *= 1.3 if clear.any() else 2.0
+        self._batch *= 1.3 if clear.any() or fit.limited.any() else 2.0
         self._rounds += 1
         if self.moving:
             problem.note(fit.optimum, reading)
@@ -97,6 +99,7 @@ class Refinement:
             slope = abs(slopes.mean())
             bent = abs(bends.mean()) - 2 * stderr(bends) > 0.25 * max(slope, abs(gradient[index]) / secant.width / 4)
             faint = slope < 4 * stderr(slopes) and fit.half_widths[index] > 0.1 * secant.width
+            faint |= self.problem.missed[index] and slope == 0
             if self.moving and direction[index] * self._direction[index] < 0 or (bent and not fit.limited[index]):
                 factors[index] = 0.5
             elif fit.limited[index] or faint or fit.half_widths[index] > secant.width:

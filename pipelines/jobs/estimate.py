@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -69,13 +70,13 @@ def execute(run: Run[Settings]) -> Outcome:
 def _from_events(run: Run[Settings], log: Path) -> Outcome:
     from shs.observed import estimate_from_events
 
-    for name in _given(run.settings, _LEVELS_ONLY):
+    if misplaced := list(_given(run.settings, _LEVELS_ONLY)):
         raise InputError(
-            f"{name}= is for a log of levels, which needs no model. With model=, "
-            f"a number of the model is set as theta.NAME= or constants.NAME=."
+            f"{misplaced[0]}= is for a log of levels, which needs no model. With model=, "
+            "a number of the model is set as theta.NAME= or constants.NAME=."
         )
     options = _given(run.settings, (*_SHARED, *_TABLE, "event"))
-    estimate = estimate_from_events(log, run.model, progress=lambda *rows: run.progress(*rows, "rows"), **options)
+    estimate = estimate_from_events(log, run.model, progress=partial(run.progress, unit="rows"), **options)
     return _outcome(estimate, {}, log)
 
 

@@ -18,7 +18,7 @@ def observed_plot(estimate: LogEstimate, name: str) -> Figure:
     states = {state: values[rows] for state, values in estimate.states.items()}
     for index, (state, values) in enumerate(list(states.items())[:MAX_LINES]):
         if not isinstance(estimate, LevelEstimate):
-            upper.plot(times, values[:, 0], ".", color=color(index), markersize=4, label=state)
+            upper.plot(times, values[:, 0], ".-", color=color(index), markersize=4, linewidth=0.5, label=state)
         else:
             style = "steps-post" if estimate.kind == "queue" else "default"
             upper.plot(times, values[:, 0], drawstyle=style, linewidth=1, label=state)
@@ -31,11 +31,12 @@ def observed_plot(estimate: LogEstimate, name: str) -> Figure:
     for index, (label, slope) in enumerate(sorted(slopes, key=lambda line: not line[1].any())[:MAX_LINES]):
         lower.plot(times, slope, drawstyle="steps-post", color=color(index), label=label)
     upper.set_title("Observed level" if isinstance(estimate, LevelEstimate) else "States at the rows of the log")
-    lower.set_title("Their derivatives x′, as of the last row" if len(slopes) > 1 else "Its derivative x′")
+    lower.set_title("Derivatives x′, just after each row")
     lower.set_xlabel("time")
     for axes in (upper, lower):
         if axes.lines:
-            axes.legend(axes.lines, [line.get_label() for line in axes.lines], loc="upper left", bbox_to_anchor=(1, 1))
+            labels = [str(line.get_label()) for line in axes.lines]  # given outright, so that a leading _ shows
+            axes.legend(axes.lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

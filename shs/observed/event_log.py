@@ -67,8 +67,7 @@ class EventLog:
         columns = {name: _column(name) for name in (*model.states, *model.inputs)}
         optional = [*columns.values(), *map(_mode_column, model.automata), "format"]
         self.table = Table(file, time=time, sparse=[event], optional=optional, time_unit=time_unit, settings=settings)
-        if "format" in self.table and self.table.texts("format")[0].isdecimal():
-            self._check_format(int(self.table.texts("format")[0]))
+        self._check_format()
         self.horizon = checked_horizon(self.table, horizon)
         self.events = self.table.texts(event)
         self.values = {name: self.table.sparse_numbers(c) for name, c in columns.items() if c in self.table}
@@ -78,12 +77,18 @@ class EventLog:
         if self.events[-1].lower() == "end" and self.events[-1] not in (*model.events, *model.inputs):
             self.events[-1] = ""
 
-    def _check_format(self, written: int) -> None:
-        if written > FORMAT:
+    def _check_format(self) -> None:
+        written = self.table.texts("format")[0][:9] if "format" in self.table else ""
+        if written.isdecimal() and int(written) > FORMAT:
             raise InputError(f"{self.table.where(0)}: the log has format {written}. Upgrade shs, which reads {FORMAT}.")
 
     def observed(self, row: int) -> dict[str, float]:
         return {name: float(column[row]) for name, column in self.values.items() if not np.isnan(column[row])}
+
+    def sizes(self) -> dict[str, float]:
+        """The usual magnitude of each state, against which its round-off is judged."""
+        states = (name for name in self.model.states if name in self.values)
+        return {name: float(np.median(np.abs(np.nan_to_num(self.values[name])))) for name in states}
 
     def modes(self, row: int) -> dict[str, int]:
         modes = {}

@@ -17,8 +17,9 @@ from shs.observed.monitor import check_number
 from shs.observed.replay import Replay
 from shs.observed.result import LogEstimate, metric_estimate
 from shs.simulation import Simulator
-from shs.simulation.batches import BATCH_MEANS, BATCHES, FEWEST_EVENTS, Floats, Summaries, metric_errors, metric_jets
+from shs.simulation.batches import BATCH_MEANS, BATCHES, FEWEST_EVENTS, Summaries, metric_errors, metric_jets
 from shs.simulation.caveats import Pair, missed_by_ipa, moment_caveats
+from shs.simulation.machine import Floats
 from shs.simulation.moments import Moments
 
 _MARGIN = 1e-4
@@ -68,7 +69,7 @@ def estimate_from_events(
 def _replayed(path: EventLog, times: Floats, margin: float) -> Iterator[Replay]:
     """The replay just after each row. An event at the horizon does not happen, as in a simulation."""
     with _at(path, 0):
-        replay = Replay(path.model, path.observed(0), path.modes(0), margin)
+        replay = Replay(path.model, path.observed(0), path.modes(0), margin, path.sizes())
     yield replay
     for row, time in enumerate(times[1:].tolist(), 1):
         with _at(path, row):

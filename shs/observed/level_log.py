@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shs.errors import Caveat, InputError
 from shs.observed.monitor import ROUND_OFF, check_number
 from shs.observed.result import checked_horizon
-from shs.simulation.batches import Floats
+from shs.simulation.machine import Floats
 from shs.tables.settings import check_choice
 
 if TYPE_CHECKING:

@@ -18,7 +18,8 @@ from shs.errors import Caveat
 from shs.observed.level_log import LevelLog, read_level_log
 from shs.observed.monitor import check_number
 from shs.observed.result import LogEstimate, metric_estimate
-from shs.simulation.batches import BATCH_MEANS, BATCHES, Floats, batch_stderr
+from shs.simulation.batches import BATCH_MEANS, BATCHES, batch_stderr
+from shs.simulation.machine import Floats
 
 _FEWEST_PERIODS = 10  # for error bars
 

@@ -12,7 +12,7 @@ from shs.observed.dynamics import Dynamics
 _TOLERANCE = 1e-13
 _BAND = 1e-13  # a switch is at zero within this share of the sizes that it compares
 _LOOKS = 16  # at the switches, in each step
-_MOST_STEPS = 100_000  # between two rows
+_MOST_STEPS = 50_000  # between two rows
 
 
 def event_shift(guard: Jet) -> Jet:
@@ -90,13 +90,11 @@ class Motion:
             self._cross()
             return
         start, span, shape = self.time, until - self.time, self.x.shape
-        sizes = np.maximum(self.sizes, np.abs(self.flow()) * span)
-        units = [1, *(abs(value) or 1 for value in self.dynamics.model.theta.values()), 1]
         solver = DOP853(
             lambda elapsed, y: self._rates(start + elapsed, y.reshape(shape)).ravel(),
             *(0.0, self.x.ravel(), span),
             rtol=_TOLERANCE,
-            atol=(_TOLERANCE / 10 * np.where(sizes, sizes, 1)[:, None] / units).ravel(),
+            atol=self._negligible(span).ravel(),
             first_step=span,
         )
 
@@ -114,6 +112,15 @@ class Motion:
                     self._cross()
                     return
         self.time, self.x = until, solver.y.reshape(shape)
+
+    def _negligible(self, span: float) -> Jet:
+        """The errors not worth chasing: those small beside a row's size, or made by round-off in its rate."""
+        rates = self._rates(self.time, self.x)
+        sizes = np.maximum(self.sizes, np.abs(rates[:, 0]) * span)
+        units = [1, *(abs(value) or 1 for value in self.dynamics.model.theta.values()), 1]
+        nudged = self.x * (1 + 1e-10 * np.sqrt(np.arange(2, len(self.x) + 2)))[:, None]
+        round_off = 1e-5 * np.nan_to_num(np.abs(self._rates(self.time * (1 + 1e-10), nudged) - rates))
+        return _TOLERANCE / 10 * np.where(sizes, sizes, 1)[:, None] / units + round_off * span
 
     def _count_step(self, failure: str | None) -> None:
         self._steps += 1

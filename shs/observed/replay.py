@@ -24,11 +24,11 @@ class Replay:
     """Follows a path row by row, in constant memory, and refuses the first row that the model cannot explain.
 
     `values` are the states, signals and draws observed just after a row's event. They may differ from what the model
-    expects by `margin`, as a share of their size.
+    expects by `margin`, as a share of their `sizes` or of the largest that they have been.
     """
 
-    def __init__(self, model: Model, values: Values, modes: Mapping[str, int], margin: float) -> None:
-        self.model, self.margin = model, margin
+    def __init__(self, model: Model, values: Values, modes: Mapping[str, int], margin: float, sizes: Values) -> None:
+        self.model, self.margin, self._sizes = model, margin, sizes
         self.dynamics = Dynamics(model)
         self.dynamics.modes |= modes
         self.motion = Motion(self.dynamics)
@@ -154,7 +154,7 @@ class Replay:
         return float(self.motion.x[self.dynamics.rows[name], 0])
 
     def _differs(self, name: str, seen: float) -> bool:
-        size = max(abs(seen), self.motion.sizes[self.dynamics.rows[name]])
+        size = max(abs(seen), self._sizes.get(name, 0), self.motion.sizes[self.dynamics.rows[name]])
         return not abs(seen - self._expected(name)) <= self.margin * size
 
     def _take(self, values: Values) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from shs.errors import Caveat, InputError
 from shs.simulation import Estimate, MetricEstimate
-from shs.simulation.batches import Floats
+from shs.simulation.machine import Floats
 
 if TYPE_CHECKING:
     from shs.tables.table import Table

@@ -43,7 +43,8 @@ class CapacityTuner:
         self._least_gain = _TRACKING_GAIN if track else 0.0
         self._reversals, self._last_balance = 0, 0.0
         self._patience = _PATIENCE * loss_price
-        self._move_to(capacity)
+        self._window_start = self._peak = self._cost_before = self._gain_before = 0.0
+        self._theta = float(capacity)
 
     @property
     def capacity(self) -> float:
@@ -72,7 +73,7 @@ class CapacityTuner:
         self._move_to(self._theta * math.exp(min(max(step, -_LARGEST_STEP), _LARGEST_STEP)))
 
     def _move_to(self, theta: float) -> None:
-        self._theta: float = min(max(theta, self._low), self._high)
+        self._theta = min(max(theta, self._low), self._high)
         self.monitor.capacity = round(self._theta) if self._integer else self._theta
         self._window_start, self._peak = self.monitor.elapsed, 0.0
         self._cost_before, self._gain_before = self.monitor.time_since_filling, self.monitor.filled_periods

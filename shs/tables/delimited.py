@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from shs.errors import InputError
 from shs.tables.cells import Cells, NumberedRow, collect
-from shs.tables.header import HEAD_ROWS, Header, Row, Wanted, find_header, is_summary, is_units, no_header
+from shs.tables.header import HEAD_ROWS, Header, Row, Wanted, find_header, has_words, is_summary, is_units, no_header
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -106,10 +106,11 @@ def _numbered_rows(cells: Cells, data: bytes, header: Header) -> Iterator[Number
 
 
 def _read_regular(cells: Cells, data: bytes, header: Header) -> bool:
-    """Read at Arrow's speed if each line below the header is one full row of data. Say whether it is."""
-    delimiter, above = str(cells.delimiter), header.index + 1
+    """Read at Arrow's speed if each line below the header and its units is one full row of data. Say whether it is."""
+    has_units = len(header.cells) > 1 and any(is_units(row) and has_words(row) for row in cells.sample[:1])
+    delimiter, above = str(cells.delimiter), header.index + 1 + has_units
     last_rows = _head(data[data.rfind(b"\n") + 1 :][-_HEAD_BYTES:].decode(errors="replace"), delimiter)
-    if delimiter == " " or any(map(is_units, cells.sample[:1])) or any(map(is_summary, last_rows)):
+    if delimiter == " " or any(map(is_units, cells.sample[has_units:][:1])) or any(map(is_summary, last_rows)):
         return False
     if b"\n#" in data or b' "' in data:
         return False

@@ -60,6 +60,7 @@ SAME_TABLE = {
     "CR": CLEAN.replace("\n", "\r"),
     "titles": 'sep=,\n"Plant 7,\nexport"\n\ntime,rate\nMade by,A. N. Other\n' + CLEAN,
     "units": table(header="time,rate\nUTC,m3/s"),
+    "two rows of units": table(header="time,rate\nUTC,m3/s\nlogger,mean"),
     "units in the header": table(header="Time [UTC], RATE (1/s) "),
     "commented header": "# " + CLEAN,
     "blank rows": CLEAN.replace("\n", "\n\n , \n"),

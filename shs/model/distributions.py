@@ -8,7 +8,7 @@ class Distribution:
     """`formula` turns a standard variate into a draw: U is uniform on (0, 1), E is Exp(1) and Z is normal.
 
     It increases with the variate, so its derivative in an argument is that of the quantile function. With `special`,
-    the formula's Q is that quantile function of `shs.engine.runtime.quantiles` at U and the arguments listed after its name.
+    Q in the formula is that function of `shs.engine.runtime.quantiles`, at U and the arguments after its name.
     """
 
     arguments: tuple[str, ...]

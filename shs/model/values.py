@@ -1,11 +1,12 @@
 """Reads constants, parameters and the horizon, and applies overrides to them."""
 
 import math
-import numbers
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from shs.errors import InputError, suggestion
 from shs.model.context import Context
@@ -15,7 +16,11 @@ from shs.model.templates import Expander
 
 
 def finite_number(value: object, setting: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float | np.integer | np.floating)
+        or not abs(value) < 1e308
+    ):
         raise InputError(f"{setting}={str(value)[:60]}: the value must be a finite number.")
     return float(value)
 

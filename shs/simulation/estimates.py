@@ -26,7 +26,7 @@ def student_quantile(degrees: float) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean with its standard error, which is None where unknown. A gradient that IPA partly misses is not `usable`."""
+    """A mean with its standard error, or None if that is unknown. A gradient that IPA partly misses is not `usable`."""
 
     mean: float
     stderr: float | None

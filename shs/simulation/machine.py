@@ -1,8 +1,10 @@
 """Drives a kernel: fills the record of a path, calls it in short turns, and watches that it makes progress."""
 
 import hashlib
+import itertools
 import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,10 +45,10 @@ class Program:
         s.first_unit = 1.0 if layout.polynomial else model.horizon
         s.first_user_event = sum(origin in ("input", "edge", "switch") for origin in layout.event_origins)
         rows = [len(table) for table in self.structure.tables]
-        fixed = {
+        fixed: dict[str, list[Any]] = {
             "c": [*self.structure.constants.values()],
             "table_rows": rows,
-            "table_start": np.cumsum([0, *rows])[:-1],
+            "table_start": [*itertools.accumulate(rows[:-1], initial=0)],
         }
         for name, values in (layout.tables | fixed).items():
             if len(values):

@@ -1,6 +1,5 @@
 """Runs numbered paths of a model, in blocks, on threads or on any executor."""
 
-import numbers
 import os
 import threading
 import time
@@ -27,9 +26,11 @@ _NUDGE = 1e-9  # of a parameter's scale, off its bound
 
 
 def whole_number(value: object, setting: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) < 2**63 or value % 1:
-        raise InputError(f"{setting}={value}: the value must be a whole number, at least {least}.")
-    return int(value)  # type: ignore[call-overload, no-any-return]
+    if isinstance(value, int | float | np.integer) and not isinstance(value, bool):
+        whole = int(value) if abs(value) < 2**63 else None
+        if whole is not None and least <= whole == value:
+            return whole
+    raise InputError(f"{setting}={value}: the value must be a whole number, at least {least}.")
 
 
 def _all_cores() -> int:

@@ -142,7 +142,8 @@ def test_events_that_coincide_for_every_theta_are_no_tie():
 
 
 def test_an_event_that_theta_moves_across_the_horizon_is_a_tie():
-    text = "{horizon: 2, parameters: {p: 1}, states: {x: 0}, events: {e: {after: p, reset: {x: t}}}, metrics: {m: final(x)}}"
+    text = """{horizon: 2, parameters: {p: 1}, states: {x: 0}, events: {e: {after: p, reset: {x: t}}},
+        metrics: {m: final(x)}}"""
     assert one_path(text).warnings == ["tie"]
     assert one_path(text, horizon=2.5).warnings == []
 
@@ -176,7 +177,8 @@ NOISE = "inputs: {u: {dist: uniform, low: 0, high: 2}, s: {jumps: {dist: uniform
         "inputs: {u: {dist: bernoulli, p: a / 2}}, states: {x: u}, metrics: {m: mean(x)}",
         "inputs: {u: {dist: poisson, mean: a}}, states: {x: u}, metrics: {m: mean(x)}",
         "inputs: {u: {dist: choice, values: [1, 2], weights: [a, 1]}}, states: {x: u}, metrics: {m: mean(x)}",
-        "inputs: {s: {levels: [0, 1], durations: [1, 1], transitions: [[a/2, 1 - a/2], [1, 0]]}}, metrics: {m: mean(s)}",
+        """inputs: {s: {levels: [0, 1], durations: [1, 1], transitions: [[a/2, 1 - a/2], [1, 0]]}},
+            metrics: {m: mean(s)}""",
         NOISE + ", states: {x: 0}, events: {e: {after: 1, reset: {x: 1 if u > a else 0}}}, metrics: {m: mean(x)}",
         NOISE + ", metrics: {m: mean(1 if s > a else 0)}",
         NOISE + ", metrics: {m: 1 if mean(s) > a else 0}",

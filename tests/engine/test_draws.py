@@ -151,5 +151,6 @@ def test_traces_as_sequences(recorded):
 
 
 def test_empirical_resamples_every_row(recorded):
-    text = "{horizon: 2000, inputs: {s: {jumps: {dist: empirical, file: log.csv, column: size}, every: 1}}, metrics: {m: mean(s)}}"
+    text = """{horizon: 2000, inputs: {s: {jumps: {dist: empirical, file: log.csv, column: size}, every: 1}},
+        metrics: {m: mean(s)}}"""
     assert recorded(text)[1][0] == approx(4, abs=0.25)

@@ -33,7 +33,7 @@ seeded = settings(max_examples=25, derandomize=True, deadline=None, database=Non
 
 @st.composite
 def models(draw):
-    """x rises to a moving guard and is reset. It then follows another flow, until a clock that depends on θ runs out."""
+    """x rises to a moving guard and is reset. It then follows another flow until a clock, set by θ, runs out."""
     terms = st.sampled_from(POLYNOMIAL + (CURVED if draw(st.booleans()) else []))
 
     def flow(base):

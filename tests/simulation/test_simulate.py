@@ -13,7 +13,8 @@ from shs.simulation.estimates import student_quantile
 from shs.simulation.sample import Sample
 
 NODE = load_model("single_node").override(horizon=50)
-RAMP = "{horizon: 4, parameters: {a: 2}, states: {x: 0}, flow: {x: a}, events: {e: {after: 1}}, metrics: {m: mean(x), n: count(e)}}"
+RAMP = """{horizon: 4, parameters: {a: 2}, states: {x: 0}, flow: {x: a}, events: {e: {after: 1}},
+    metrics: {m: mean(x), n: count(e)}}"""
 
 
 def test_results_do_not_depend_on_the_workers():

@@ -28,7 +28,7 @@ def explain(error: Exception, folder: RunFolder | None = None) -> ShsError:
         with suppress(OSError):
             write_text(folder.path / "error.log", details)
             details = f"The details are in {folder.path / 'error.log'}."
-    return RunError(f"a fault in shs itself: {type(error).__name__}: {error}\n{details}", "internal_error")
+    return RunError(f"a fault in shs itself: {type(error).__name__}: {str(error)[:300]}\n{details}", "internal_error")
 
 
 def failure(error: ShsError) -> Outcome:

@@ -6,7 +6,7 @@ import socket
 import pytest
 from PIL import Image
 from selenium import webdriver
-from selenium.common import StaleElementReferenceException
+from selenium.common import WebDriverException
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import WebDriverWait
 from small_models import RAMP, write
@@ -47,11 +47,11 @@ def click(browser, text):
     def clicked(_):
         for element in browser.find_elements(By.XPATH, f"//*[normalize-space(text())='{text}']"):
             if element.is_displayed():
-                browser.execute_script("arguments[0].click()", element)
+                element.click()
                 return True
         return False
 
-    WebDriverWait(browser, 90, ignored_exceptions=[StaleElementReferenceException]).until(clicked, text)
+    WebDriverWait(browser, 90, ignored_exceptions=[WebDriverException]).until(clicked, text)
 
 
 def image_widths(browser):

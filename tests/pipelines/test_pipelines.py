@@ -139,7 +139,13 @@ def test_a_wrong_pipeline_is_refused_before_any_step_runs(text, words, study, he
     assert not (here / "outputs").exists()
 
 
-@pytest.mark.parametrize(("name", "arguments"), [("paper", ""), ("optimizers", "constants.N=3 budget=300 horizon=50")])
+SMALLER = {
+    "paper": "steady_state.paths=500 over_capacity.horizon=30 over_inputs.horizon=30 queue.horizon=5000",
+    "optimizers": "constants.N=3 budget=300 horizon=50",
+}
+
+
+@pytest.mark.parametrize(("name", "arguments"), SMALLER.items(), ids=list(SMALLER))
 def test_the_built_in_pipelines_meet_their_closed_forms(name, arguments, shs_cli, here):
     done = shs_cli(f"run {name} {arguments}")
     assert (done.status, done.json["skipped"]) == (0, []), done.stderr

@@ -1,6 +1,6 @@
 name: flow_control
 description: A buffer tells its source to slow down above a threshold and to speed up below it. Each message arrives after a delay.
-horizon: 200
+horizon: 100
 
 parameters:
   threshold: {value: 0.4, bounds: [0.05, 5]}
@@ -12,7 +12,7 @@ constants:
 
 # Keep slow < service < fast. The level then turns only when a message arrives, so one message is under way at a time.
 inputs:
-  service: {jumps: {dist: uniform, low: 0.5, high: 1.5}, every: {dist: exponential, mean: 2}}
+  service: {jumps: {dist: uniform, low: 0.8, high: 1.2}, every: {dist: exponential, mean: 2}}
 
 states: {x: 0}
 define: {sending: fast, unused: 0}

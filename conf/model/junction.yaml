@@ -10,11 +10,14 @@ constants:
   saturation: 0.5  # vehicles a second that leave a queue on green
 
 inputs:
+  offset: {dist: uniform, low: 0, high: 1}
   arrivals_1: {jumps: {dist: uniform, low: 0, high: 0.36}, every: {dist: exponential, mean: 10}}
   arrivals_2: {jumps: {dist: uniform, low: 0, high: 0.24}, every: {dist: exponential, mean: 10}}
 
-states: {queue_1: 0, queue_2: 0}
-define: {service_1: 0, service_2: 0}
+# A path starts at a random point of the cycle. From a fixed one, the cost would ripple with the phase at the horizon.
+states: {clock: offset * cycle, queue_1: 0, queue_2: 0}
+flow: {clock: 1}
+define: {cycle: green_1 + green_2 + 2 * clearance, service_1: 0, service_2: 0}
 
 automata:
   signal:
@@ -25,10 +28,10 @@ automata:
       second: {define: {service_2: saturation}}
       after_second: {}
     events:
-      stops_1: {from: first, after: green_1, to: after_first}
-      goes_2: {from: after_first, after: clearance, to: second}
-      stops_2: {from: second, after: green_2, to: after_second}
-      goes_1: {from: after_second, after: clearance, to: first}
+      stops_1: {from: first, when: clock >= green_1, to: after_first}
+      goes_2: {from: after_first, when: clock >= green_1 + clearance, to: second}
+      stops_2: {from: second, when: clock >= cycle - clearance, to: after_second}
+      goes_1: {from: after_second, when: clock >= cycle, to: first, reset: {clock: 0}}
   for i in 1..2:
     road[i]:
       initial: clear

@@ -9,9 +9,10 @@ constants:
   output_price: 60
   for i in 1..N:
     speed[i]: 1
+# Unequal, because the cost has a kink where one buffer can empty just as another of the same size fills.
 parameters:
   for i in 1..N-1:
-    capacity[i]: {value: 2, bounds: [0.1, 30]}
+    capacity[i]: {value: 3 - 1 / i, bounds: [0.1, 30]}
 
 # A machine fails by the clock, even while it is starved or blocked.
 inputs:

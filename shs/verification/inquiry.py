@@ -11,11 +11,12 @@ from shs.verification.axis import Axis, Points
 from shs.verification.expectation import WindowSample
 from shs.verification.noise import Noise, measure_noise
 from shs.verification.pathwise import Pathwise, check_paths
-from shs.verification.results import Check
-from shs.verification.rule import LEAST_PATHS, Evidence, critical_value, rule
+from shs.verification.results import Check, Witness
+from shs.verification.rule import Evidence, critical_value, least_paths, rule
 from shs.verification.window import Window, size, windows
 from shs.verification.witness import WitnessSearch
 
+_NARROWING = 8
 _CLOSEST_JUMP = 1e-6  # of the parameter's size
 
 
@@ -33,12 +34,18 @@ class Inquiry:
         self._seed, self._term_sizes = seed, term_sizes
         self._size = size(axis.simulator.model, axis.parameter)
         self._windows = windows(axis.simulator.model, axis.parameter, step)
+        self._decided: dict[int, Check] = {}  # on a wider window
+        self._narrowings = 0
         self._start(next(self._windows))
 
     @property
     def samples(self) -> int:
         """Paths so far or, if nothing is random, values of the parameter on the one path."""
         return self._sample.bias.count
+
+    @property
+    def _least_paths(self) -> int:
+        return least_paths(self._sample.window.width / self._size)
 
     def add(self, paths: range, nominal: Points) -> None:
         try:
@@ -50,11 +57,30 @@ class Inquiry:
 
     def judge(self, intervals: int) -> None:
         """Bring `checks` up to date. The run may look at `intervals` intervals in all."""
-        critical = critical_value(self.samples, intervals)
-        self.checks = [self._check(column, critical) for column in range(len(self.axis.metrics))]
+        critical = critical_value(self.samples, intervals * 2 ** (self._narrowings + 1))  # ½ + ¼ + … of the risk
+        columns = range(len(self.axis.metrics))
+        self.checks = [self._decided.get(column) or self._check(column, critical) for column in columns]
         simulator = self.axis.simulator
         if not simulator.random and not simulator.model.data_files:
             self._step_away_from_jumps()
+
+    def narrow_if_slow(self, budget: int) -> None:
+        """Where paths do not jump, a narrower window has less noise. Change to one if that promises a verdict sooner."""
+        cost = _NARROWING * self._least_paths
+        undecided = {column: check for column, check in enumerate(self.checks) if check.verdict == "inconclusive"}
+        if self.samples < self._least_paths or 2 * cost > budget:
+            return
+        slow = [
+            (check.bias_interval[1] - check.bias.mean) ** 2 * self.samples > 3 * cost * check.tolerance**2
+            for check in undecided.values()
+        ]
+        if any(slow) and not any(self._find_witness(column) for column in undecided):
+            self._decided = {column: check for column, check in enumerate(self.checks) if column not in undecided}
+            self._narrowings += 1
+            self._start(self._sample.window.narrowed(self.axis.nominal, _NARROWING))
+
+    def _find_witness(self, column: int) -> Witness | None:
+        return self._searches[column].across_window(self._sample.suspects(column), -self._sample.bias.mean[column])
 
     def _start(self, window: Window) -> None:
         self._sample = WindowSample(self.axis, window, self._seed)
@@ -96,7 +122,7 @@ class Inquiry:
     def _check(self, column: int, critical: float) -> Check:
         sample, search = self._sample, self._searches[column]
         evidence = self._evidence(column, critical)
-        ruling = rule(evidence, search.found, partial(search.across_window, sample.suspects(column), -evidence.bias))
+        ruling = rule(evidence, search.found, partial(self._find_witness, column))
         ipa, difference = sample.ipa.estimate(column), sample.difference.estimate(column)
         if not self.axis.simulator.random:
             stderr = None if self.axis.simulator.model.data_files else 0.0
@@ -135,8 +161,8 @@ class Inquiry:
         simulator = self.axis.simulator
         if not simulator.random or (self.axis.metrics[column], self.axis.parameter) not in simulator.influences:
             return None
-        if self.samples < LEAST_PATHS:
-            return f"Too few paths: rare jumps hide in fewer than {LEAST_PATHS:,}."
+        if self.samples < self._least_paths:
+            return f"Too few paths: rare jumps hide in fewer than {self._least_paths:,}."
         if self.is_flagged(column) and not self._sample.value.variance(column) and not self._sample.ipa.mean[column]:
             return "The model lets this metric jump, but it was the same on every path, so a rare jump would not show."
         return None

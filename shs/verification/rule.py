@@ -9,8 +9,7 @@ from shs.verification.results import Verdict, Witness
 FALSE_ALARM = 0.001
 """The chance of a false `biased`, over all looks and checks of a run together."""
 RELATIVE_TOLERANCE = 0.02
-LEAST_PATHS = 4000
-"""Rare jumps hide in fewer."""
+_LEAST_PATHS, _USUAL_WIDTH = 4000, 0.2
 _LEAST_AGREEMENT = 0.5
 
 
@@ -41,6 +40,11 @@ class Ruling:
     witness: Witness | None = None
 
 
+def least_paths(relative_width: float) -> int:
+    """Rare jumps hide in fewer. A narrower window meets fewer jumps, so it needs more paths."""
+    return round(_LEAST_PATHS * max(1, _USUAL_WIDTH / relative_width))
+
+
 def critical_value(samples: int, intervals: int) -> float:
     """Standard errors to each side of an interval, so that all `intervals` hold together (Bonferroni)."""
     from scipy.special import stdtrit
@@ -52,7 +56,7 @@ def critical_value(samples: int, intervals: int) -> float:
 def rule(evidence: Evidence, known: Witness | None, find_witness: Callable[[], Witness | None]) -> Ruling:
     """`biased` needs a witness as well as the interval, because a skewed sample alone can exclude 0 by chance."""
     tolerance = RELATIVE_TOLERANCE * max(abs(evidence.gradient), evidence.slope_size / 4)
-    negligible = max(RELATIVE_TOLERANCE * evidence.spread / 10, evidence.noise)
+    negligible = max(RELATIVE_TOLERANCE * max(evidence.slope_size / 2, evidence.spread / 10), evidence.noise)
     least, most = abs(evidence.bias) - evidence.margin, abs(evidence.bias) + evidence.margin
     if known and known.cause == "derivative":
         return Ruling("biased", "IPA is not the slope of the path.", tolerance, known)

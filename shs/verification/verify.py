@@ -107,6 +107,8 @@ def _pursue(
             inquiry.add(block, inquiry.axis.select(nominal.values, nominal.gradients))
             if inquiry.samples == look:
                 inquiry.judge(len(pairs) * len(schedule.looks))
+                if look < schedule.limit and simulator.random:
+                    inquiry.narrow_if_slow(schedule.limit)
             if progress:
                 progress(done + len(block) * position // len(due), look)
         inquiries = [inquiry for inquiry in inquiries if not _is_settled(inquiry, schedule, nominal)]

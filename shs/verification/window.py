@@ -23,6 +23,10 @@ class Window:
     def __contains__(self, value: float) -> bool:
         return self.low <= value <= self.high
 
+    def narrowed(self, value: float, factor: float) -> "Window":
+        """Shrunk towards a value inside it."""
+        return Window(value - (value - self.low) / factor, value + (self.high - value) / factor)
+
     def __str__(self) -> str:
         digits = 3 + max(1, math.ceil(math.log10(max(abs(self.low), abs(self.high)) / self.width)))
         return f"[{self.low:.{digits}g}, {self.high:.{digits}g}]"

@@ -55,6 +55,11 @@ class Motion:
     def _rates(self, time: float, x: Jet) -> Jet:
         return self.dynamics.rates(self.dynamics.scope(time * self.dynamics.one, x, self._side))
 
+    def _trial_rates(self, time: float, x: Jet) -> Jet:
+        """At a point that may lie far off the path, and so must leave no mark on the switches."""
+        scope = self.dynamics.scope(time * self.dynamics.one, x, lambda switch, *_: self._sides[switch])
+        return self.dynamics.rates(scope)
+
     def _side(self, switch: Hashable, left: Jet, right: Jet) -> int:
         gap = left - right
         self._switch_sizes[switch] = size = max(self._switch_sizes[switch], abs(left[0]), abs(right[0]))
@@ -91,7 +96,7 @@ class Motion:
             return
         start, span, shape = self.time, until - self.time, self.x.shape
         solver = DOP853(
-            lambda elapsed, y: self._rates(start + elapsed, y.reshape(shape)).ravel(),
+            lambda elapsed, y: self._trial_rates(start + elapsed, y.reshape(shape)).ravel(),
             *(0.0, self.x.ravel(), span),
             rtol=_TOLERANCE,
             atol=self._negligible(span).ravel(),
@@ -119,7 +124,7 @@ class Motion:
         sizes = np.maximum(self.sizes, np.abs(rates[:, 0]) * span)
         units = [1, *(abs(value) or 1 for value in self.dynamics.model.theta.values()), 1]
         nudged = self.x * (1 + 1e-10 * np.sqrt(np.arange(2, len(self.x) + 2)))[:, None]
-        round_off = 1e-5 * np.nan_to_num(np.abs(self._rates(self.time * (1 + 1e-10), nudged) - rates))
+        round_off = 1e-5 * np.nan_to_num(np.abs(self._trial_rates(self.time * (1 + 1e-10), nudged) - rates))
         return _TOLERANCE / 10 * np.where(sizes, sizes, 1)[:, None] / units + round_off * span
 
     def _count_step(self, failure: str | None) -> None:
@@ -138,7 +143,8 @@ class Motion:
         switch, gap = next(iter(self._crossed.items()))
 
         def flip(_: Jet) -> None:
-            self._sides[switch] = 0 if self._sides[switch] else int(np.sign(gap[0]))
+            # The others are decided anew, as this one may bring back into use some that have crossed meanwhile.
+            self._sides = {switch: 0 if self._sides[switch] else int(np.sign(gap[0]))}
 
         self.jump(event_shift(gap) if gap[-1] else 0 * gap, flip)
 

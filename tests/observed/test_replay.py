@@ -182,3 +182,17 @@ def test_a_long_log_has_error_bars_of_the_size_that_independent_paths_show(repla
     workload = replay(event_log_rows(simulator), simulator.model).metrics["workload"]
     assert abs(math.log(workload.stderr / spread.values[:, 0].std())) < 0.5
     assert abs(math.log(workload.gradient["capacity"].stderr / spread.gradients[:, 0, 0].std())) < 0.5
+
+
+def test_a_switch_is_found_within_a_long_gap_between_rows(replay):
+    """x = 1 / √(1 + 2t) falls to c at t = (1 / c² − 1) / 2."""
+    model = parse_model(
+        "{parameters: {c: 0.5}, states: {x: 1}, flow: {x: -x^3}, metrics: {above: integral(1 if x > c else 0)}}"
+    )
+    assert table(replay("time,event\n0,start\n1000,\n", model)) == pytest.approx(np.array([[1.5, -8]]), rel=1e-9)
+
+
+def test_a_nested_switch_that_crossed_while_out_of_use_adds_no_term(replay):
+    """The inner switch crosses at t = c, while the outer one hides it, from π to 2π."""
+    model = parse_model("{parameters: {c: 4}, metrics: {area: integral((1 if t > c else 2) if sin(t) > 0 else 0)}}")
+    assert table(replay("time,event\n0,start\n7,\n", model)) == pytest.approx(np.array([[7, 0]]), abs=1e-9)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,6 +16,7 @@ from shs.pipelines.plots.style import GREY, color, panels
 from shs.pipelines.plots.sweep import curves, is_numeric
 
 _MOST_PANELS = 5
+_START = 0.6  # where no paths at all are drawn on a logarithmic axis
 
 
 def convergence(model_name: str, found: Optimization) -> Figure:
@@ -40,11 +42,11 @@ def convergence(model_name: str, found: Optimization) -> Figure:
 
 def _parameters(panel: Axes, found: Optimization, names: list[str], online: bool) -> None:
     for run in (*found.repeats, found):
-        x = [0.0 if online else 1.0, *(step.time or step.paths_used for step in run.history)]
+        x = [0.0 if online else _START, *(step.time or step.paths_used for step in run.history)]
         for index, name in enumerate(names):
             y = [run.start[name], *(step.theta[name] for step in run.history)]
             panel.step(x, y, where="post", color=color(index), alpha=1 if run is found else 0.3, label=name)
-    handles = panel.lines[-len(names) :] if 1 < len(names) <= 8 else []
+    handles: list[Artist] = [*panel.lines[-len(names) :]] if 1 < len(names) <= 8 else []
     if len(names) == 1:
         handles = [panel.axhline(found.theta[names[0]], color=GREY, linestyle="--", linewidth=0.8, label="result")]
         if interval := found.theta_interval[names[0]]:
@@ -78,12 +80,12 @@ def _window_objectives(panel: Axes, found: Optimization) -> None:
 def _objective_curve(
     panel: Axes, curve: Sequence[dict[str, Any]], shade: str, label: str | None, *, faint: bool = False
 ) -> None:
-    paths = np.maximum([point["paths_used"] for point in curve], 1)
+    paths = np.maximum([point["paths_used"] for point in curve], _START)
     means = np.array([point["mean"] for point in curve], dtype=float)
     errors = Z_95 * np.array([point["stderr"] or 0.0 for point in curve])
-    panel.plot(paths, means, ".-", color=shade, alpha=0.3 if faint else 1, label=label)
-    if not faint:
-        panel.fill_between(paths, means - errors, means + errors, color=shade, alpha=0.15, linewidth=0)
+    panel.step(paths, means, ".-", where="post", color=shade, alpha=0.3 if faint else 1, label=label)
+    if not (faint or label):
+        panel.fill_between(paths, means - errors, means + errors, step="post", color=shade, alpha=0.15, linewidth=0)
 
 
 def _finish_curves(panel: Axes) -> None:

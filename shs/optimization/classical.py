@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shs.errors import InputError
 from shs.optimization.differences import central_differences
 from shs.optimization.evidence import Evidence, examine
 from shs.optimization.fixed_paths import minimize_on
@@ -18,7 +19,7 @@ from shs.optimization.reading import Reading
 
 _STEPS = 400  # the batch is chosen to give about this many
 _SHARE_FOR_EVIDENCE = 0.2
-_TRIAL_GAINS = 4.0 ** np.arange(-1, 7)
+_TRIAL_GAINS = 4.0 ** np.arange(-3, 7)
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,17 @@ def _holding_back(problem: Problem, paths: int) -> Iterator[None]:
         problem.held -= paths
 
 
+def _check_fits(problem: Problem, setting: str, paths: int, cost: int) -> None:
+    if 2 * paths * cost > problem.left:
+        raise InputError(f"optimizer.{setting}={paths}: a budget of {problem.budget} leaves no room for two steps.")
+
+
 def _plan(problem: Problem, batch: int | None, cost: int) -> tuple[int, int]:
     """The batch, and the number of steps that the paths allow. Without noise, more steps are not worth their time."""
     if not problem.random:
         return 1, min(problem.left // cost, 5 * _STEPS)
+    if batch:
+        _check_fits(problem, "batch", batch, cost)
     batch = batch or max(problem.left // (cost * _STEPS), 1)
     return batch, problem.left // (cost * batch)
 
@@ -59,13 +67,21 @@ class Saa(Classical):
     paths: int | None = option(None, whole=True)
 
     def descend(self, problem: Problem) -> None:
+        if problem.random and self.paths:
+            _check_fits(problem, "paths", self.paths, problem.cost)
         if not problem.random or self.paths:
             minimize_on(problem, problem.fresh(self.paths or 1), 1e-6 if problem.random else 1e-12)
             return
-        # Most of the way is made on a few paths. Each later solve starts from the last one's answer.
-        evaluations = problem.cost * (6 + 2 * len(problem.theta))
-        for share in (1 / 256, 1 / 16, 1):
-            minimize_on(problem, problem.fresh(max(int(share * problem.left / evaluations), 2)), 1e-4)
+        # Most of the way is made on a few paths. Each solve starts from the earlier answer that suits its paths best.
+        evaluations = problem.cost * (7 + 2 * len(problem.theta))
+        answers: list[Array] = []
+        for share in (1 / 128, 1 / 24, 1 / 5, 1):
+            paths = problem.fresh(max(int(share * problem.left / evaluations), 2))
+            if len(answers) > 1:
+                latest, earlier = (problem.sample(theta, paths) for theta in (answers[-1], answers[-2]))
+                if earlier.beats(latest, problem.region.scale(latest.theta), errors=0.0):
+                    problem.theta = answers[-1] = earlier.theta
+            answers.append(minimize_on(problem, paths, 1e-4, reach=0.25).theta)
 
 
 @dataclass(frozen=True)
@@ -120,6 +136,8 @@ class RobbinsMonro(Classical):
             descent = self._best_trial(problem, batch, steps // (4 * len(_TRIAL_GAINS)))
         for _ in range(steps):
             reading = descent.step()
+            if descent.overshot and not self.gain:
+                descent.gains = descent.gains / 2
             problem.note(descent.theta, reading)
 
     def _best_trial(self, problem: Problem, batch: int, steps: int) -> "_Descent":
@@ -127,22 +145,24 @@ class RobbinsMonro(Classical):
         slope = np.abs(self.read(problem, problem.theta, problem.fresh(2 * batch), 1).gradient[0] * scale).max()
         trials = [_Descent(self, problem, gain * scale**2 / (slope or 1.0), batch) for gain in _TRIAL_GAINS]
         if steps == 0:
-            return trials[1]
+            return trials[3]
         paths, ends = problem.fresh(max(batch * steps // 2, 2)), []
         for trial in trials:
             with suppress(Unrunnable):
                 for _ in range(steps):
                     trial.step()
                 ends.append((problem.sample(trial.theta, paths), trial))
-        # Of the gains that no other clearly beats, the middle one is the least likely to stall or to wander.
-        unbeaten = [trial for end, trial in ends if not any(other.beats(end, scale) for other, _ in ends)]
-        return unbeaten[len(unbeaten) // 2] if unbeaten else trials[0]
+        # The smallest gain that no other beats may yet stall, and the largest wander: take the second smallest.
+        unbeaten = [trial for end, trial in ends if not any(other.beats(end, scale, 1.5) for other, _ in ends)]
+        return unbeaten[:2][-1] if unbeaten else trials[0]
 
 
 class _Descent:
     def __init__(self, method: RobbinsMonro, problem: Problem, gains: Array, batch: int) -> None:
         self.method, self.problem, self.gains, self.batch = method, problem, gains, batch
         self.theta, self.count = problem.theta, 0
+        self.overshot = False
+        """The last step was long, and undid the one before."""
         self._last: Reading | None = None
         self._projector = Projector(problem.region)
 
@@ -158,6 +178,8 @@ class _Descent:
             return self._last
         gains, reach = self.gains / self.count**self.method.decay, self.problem.region.scale(self.theta) / 2
         self.theta = self._projector.step(reading, reading.gradient[0], gains, reach, 1 - self.count**-0.6)
+        step, before = self.theta - reading.theta, reading.theta - (self._last or reading).theta
+        self.overshot = bool(np.any((step * before < 0) & (np.abs(step) > reach / 3)))
         self._last = reading
         return reading
 

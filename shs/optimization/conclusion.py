@@ -36,7 +36,9 @@ class Conclusion:
         self.start = problem.sample(problem.origin, self.paths)
         self.scale = problem.region.scale(problem.theta)
         self.violated = self.end.violations(self.scale, errors=5.0) > 0
-        self.infeasible = bool(self.violated.any() and self.fit and self.fit.infeasible)
+        self.infeasible = bool(self.fit and self.fit.infeasible)
+        if self.fit and self.infeasible:  # the search has seen more paths than the evaluation
+            self.violated[self.fit.goal] = True
         self.flat = self.end.flat(self.end.goal(self.scale)) & (self.fit.flat if self.fit else False)
 
     def result(self, optimizer: str, holdout: Comparison | None) -> Optimization:

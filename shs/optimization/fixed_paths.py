@@ -8,16 +8,17 @@ from shs.optimization.problem import Problem, Unrunnable
 from shs.optimization.quadratic import Array, best_move, slight_curvature
 from shs.optimization.reading import Reading
 
-_MOST_RESTARTS = 60
+_MOST_RESTARTS = 100
+_WIDEST = 0.7  # a box's half-width, as a share of each parameter's size
 
 
-def minimize_on(problem: Problem, paths: range, tolerance: float) -> Reading:
+def minimize_on(problem: Problem, paths: range, tolerance: float, reach: float = _WIDEST) -> Reading:
     """Minimize from the present θ by SLSQP, and give the best reading.
 
     Each solve is rescaled and confined to a box around θ. One solve would leap from the steep side onto a plateau.
     """
     region = problem.region
-    best, reach = problem.read(problem.theta, paths, region.scale(problem.theta) / 10), 0.7
+    best = problem.read(problem.theta, paths, region.scale(problem.theta) / 10)
     for _ in range(_MOST_RESTARTS):
         start, scale = best, region.scale(best.theta)
         try:
@@ -27,6 +28,7 @@ def minimize_on(problem: Problem, paths: range, tolerance: float) -> Reading:
             continue
         if np.all(np.abs(best.theta - start.theta) <= np.sqrt(tolerance) * reach * scale):
             break
+        reach = min(2 * reach, _WIDEST)
     problem.theta = best.theta
     return best
 

@@ -47,7 +47,7 @@ class LocalModel:
         self.values = np.concatenate([r.values + r.gradient @ (self.centre - r.theta) for r in readings])
         hessians = np.stack([secant.slopes.mean(axis=0) for secant in secants], axis=-1)
         self.gradients = np.concatenate([r.gradients + hessians @ (self.centre - r.theta) for r in readings])
-        self.informative = sum(np.count_nonzero(reading.gradients, axis=0) for reading in readings)
+        self.informative = np.sum([np.count_nonzero(reading.gradients, axis=0) for reading in readings], axis=0)
         self.pooled = Reading(self.centre, self.values, self.gradients)
         self.value, self.gradient = self.pooled.value, self.pooled.gradient
 

@@ -1,10 +1,12 @@
 """Looking far from θ. A gradient says nothing about a plateau's far edge, or about a deeper valley elsewhere."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from shs.optimization.problem import Problem, Unrunnable
 from shs.optimization.quadratic import Array, Mask
-from shs.optimization.reading import Reading
+from shs.optimization.reading import Reading, stderr
 
 _RUNGS_PAST_EDGE = 3
 _BISECTIONS = 4
@@ -87,9 +89,29 @@ class Probes:
         if promising:
             self._rebase(min(promising, key=lambda reading: reading.value[self.goal]))
             return True
+        if any(self._second_look(index, found) for found in (below, above) if found and self.problem.random):
+            return True
         end = high_end if below and not above else low_end if above and not below else None
         if end and end.theta[index] in (self.region.low[index], self.region.high[index]):
             self._rebase(end)
+        return False
+
+    def _second_look(self, index: int, edge: list[Reading]) -> bool:
+        """A shallow dip at a plateau's edge shows on few paths. Look there again with many."""
+        problem = self.problem
+        theta = min(edge, key=lambda reading: abs(reading.theta[index] - self.base.theta[index])).theta
+        outward = np.sign(self.base.theta[index] - theta[index])
+        step = np.eye(len(theta))[index] * outward * (abs(theta[index]) or self.region.unit[index])
+        paths = problem.fresh(min(max(problem.left // (20 * problem.cost * len(theta)), 2), 256))
+        for share in (0, 0.5, 1, 2, 4, 8, 16):
+            point = self.region.moved(theta, share * step)
+            with suppress(Unrunnable):
+                slopes = problem.read(point, paths, self.region.scale(point) / 4).gradients[:, self.goal, index]
+                if not slopes.any():
+                    break
+                if outward * slopes.mean() > stderr(slopes) / 2:
+                    self._rebase(self._read(point))
+                    return True
         return False
 
     def _walk(self, index: int, way: int) -> tuple[list[Reading], Reading | None]:

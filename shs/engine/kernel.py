@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from shs.engine import native
 from shs.engine.layout import Layout
 from shs.engine.structure import Structure
+from shs.errors import InputError
 
 Array = NDArray[Any]
 DEFAULT_TOLERANCE = 1e-9
@@ -56,9 +57,14 @@ def _generator_version() -> str:
 def _generate(structure: Structure, order: int, gradients: bool) -> tuple[str, Layout, Callable[..., None]]:
     from shs.engine.codegen.module import generate
 
-    source, layout = generate(structure, order, gradients)
+    try:
+        source, layout = generate(structure, order, gradients)
+        code = compile(source, "<kernel>", "exec")
+    except RecursionError:
+        model = structure.model
+        raise InputError(f"{model.file or model.name}: an expression is too long to compile. Split it up.") from None
     namespace: dict[str, Any] = {"__name__": "shs_kernel"}
-    exec(compile(source, "<kernel>", "exec"), namespace)
+    exec(code, namespace)
     return source, layout, namespace["run"]
 
 

@@ -73,6 +73,12 @@ _SCALARS = {
     "gap_count": "i8",
     "events": "i8",
 }
+_ARRIVAL = {  # of an event that waits for motion to meet its guard
+    "armed_at": "i8",  # the last instant that a step ended at while it was feasible; −1 once it has fired
+    "t": "f8",  # of its last firing
+    "gap": "f8",  # before that
+    "streak": "i8",  # of ever shorter gaps
+}
 _NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps
 AT_END, AT_KINK = -2, -3  # in a note, in place of an event
@@ -115,7 +121,7 @@ class Layout:
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:
         n = self.sizes
-        columns, clocks = n["gradients"], n["clocks"] + 1  # the last clock is the end of the window
+        columns, clocks = n["columns"], n["clocks"] + 1  # the last clock is the end of the window
         return _record(
             _SCALARS
             | {
@@ -134,10 +140,7 @@ class Layout:
                 "guards": (_record(_GUARD), n["guards"]),
                 "zeros": ("i8", n["guards"]),  # the active guards that are on zero
                 "curves": ("i8", n["guards"]),  # the active guards whose roots must be searched for
-                "armed_at": (
-                    "i8",
-                    n["events"],
-                ),  # the last instant that an event waiting for an arrival was feasible at
+                "arrivals": (_record(_ARRIVAL), n["events"]),
                 "event_clock": ("i8", n["events"]),
                 "event_guards": ("i8", n["events"], n["tests"]),
                 "event_counts": ("i8", n["events"]),  # 1 if users would call it an event

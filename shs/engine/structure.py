@@ -73,7 +73,7 @@ class Structure:
                 self.inputs[self._input] = LevelSignal(
                     tuple(map(self._slot, value.levels)),
                     tuple(map(self._source, value.durations)),
-                    value.transitions and tuple(map(self._source, value.transitions)),
+                    tuple(map(self._source, value.transitions)) if value.transitions else None,
                 )
             elif isinstance(value, Trace):
                 slopes = self._table(np.diff(value.values) / np.diff(value.times)) if value.linear else None

@@ -141,9 +141,10 @@ class Firing:
             if any(f"was{index} " in line for line in timers):
                 lines.append(f"was{index} = {code(mode)}")
             lines.append(f"{code(mode)} = {target if target.is_Integer else f'int({code(target, exact=True)})'}")
-        if any(test.arrival for test in tests_of(event.condition)):
-            lines.append(f"s.armed_at[{index}] = -1")
+        arrivals = [test.guard for test in tests_of(event.condition) if test.arrival]
+        lines += [f"s.arrivals[{index}].armed_at = -1"] if arrivals else []
         if event.origin is Origin.USER:
+            lines += [f"count_arrival(s, {guard}, {index})" for guard in arrivals[:1]]
             lines += [f"{code(symbol)} += 1.0" for symbol, name in automaton.counts.items() if name == event.name]
             lines += self._forget_switches(event)
         return lines + timers
@@ -187,7 +188,7 @@ class Firing:
             place = f"row + {len(metrics)} + {number} * PARAMETERS + p"
             change = self.code(self.equations.derivative(metric))
             gradients.append(f"report(s, results, {place}, {change}, status.GRADIENT_NOT_FINITE, {number})")
-        return lines + for_each_parameter(gradients)
+        return lines + block("for p in range(PARAMETERS):", gradients)
 
     @property
     def streams(self) -> list[str]:

@@ -38,7 +38,7 @@ def when(condition: str, lines: Sequence[str], comment: str = "") -> list[str]:
 
 
 def for_each_parameter(lines: Sequence[str]) -> list[str]:
-    return block("for p in range(PARAMETERS):", lines)
+    return block("for p in range(COLUMNS):", lines)
 
 
 def remark(text: str) -> str:
@@ -124,7 +124,8 @@ class Printer:
 
     def _product(self, expr: Expr, exact: bool) -> str:
         coefficient, rest = expr.as_coeff_Mul()
-        above, below = [self(abs(coefficient))] if abs(coefficient) != 1 else [], []
+        above = [self(abs(coefficient))] if abs(coefficient) != 1 else []
+        below: list[str] = []
         for factor in sympy.Mul.make_args(rest):
             base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
             code = self(base, exact)

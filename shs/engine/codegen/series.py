@@ -49,8 +49,7 @@ class SeriesExpansion(Expansion):
         self.in_derivative = False
         self.exact = False  # whether sums go without the care for round-off that guards need
         self.constants: list[str] = []  # computed before the loops
-        self.values: list[str] = []  # for one k
-        self.changes: list[str] = []  # for one k and one parameter
+        self.lines: list[str] = []  # for one k
         self.spans: list[str] = []  # limits on the step
         if equations.sensitive:
             self.derivative_rows, self.derivative_order = len(self.state_rows), self.order
@@ -71,7 +70,10 @@ class SeriesExpansion(Expansion):
         if not moves(expr):
             return _at_first(self._constant(expr))
         if self._found(expr) is None and expr.is_Add:
-            return added([self._coefficient(term) for term in expr.args], self.exact)
+            moving, still = sympy.sift(expr.args, moves, binary=True)
+            terms = [self._coefficient(term) for term in moving]
+            first = added([*map(self._constant, still), *terms], self.exact)
+            return f"choose(k == 0, {first}, {added(terms, self.exact)})" if still else first
         moving, still = sympy.sift(sympy.Mul.make_args(expr), moves, binary=True)
         if self._found(expr) is None and still:
             return f"{self._constant(sympy.Mul(*still))} * {self._coefficient(sympy.Mul(*moving))}"
@@ -84,12 +86,12 @@ class SeriesExpansion(Expansion):
         code = self._recurrence(expr, row)
         self.known[self.branch, expr] = row
         if type(expr) not in _SLOPES:
-            self.values.append(f"v[{row}, k] = {code}")
+            self.lines.append(f"v[{row}, k] = {code}")
             return row
-        position = len(self.values)  # the slope's series uses this one, and is needed only up to k − 1
-        self.values.append("")
+        position = len(self.lines)  # the slope's series uses this one, and is needed only up to k − 1
+        self.lines.append("")
         slope = self._row(_SLOPES[type(expr)](expr))
-        self.values[position] = f"v[{row}, k] = {code.format(slope=slope)}"
+        self.lines[position] = f"v[{row}, k] = {code.format(slope=slope)}"
         return row
 
     def _recurrence(self, expr: Expr, row: int) -> str:
@@ -103,6 +105,8 @@ class SeriesExpansion(Expansion):
         if isinstance(expr, Power) and moves(expr.args[1]):
             base, exponent = expr.args
             return self._coefficient(sympy.exp(exponent * sympy.log(base, evaluate=False), evaluate=False))
+        if expr.is_Pow and expr.exp % 2 == 0:
+            return f"square(v, {self._row(expr.base ** (expr.exp // 2))}, k, 0)"
         if expr.is_Pow and expr.exp != -1:
             half = expr.exp // 2
             return f"product(v, {self._row(expr.base**half)}, {self._row(expr.base ** (expr.exp - half))}, k)"
@@ -110,6 +114,10 @@ class SeriesExpansion(Expansion):
         if expr.is_Pow:
             self._limit(f"span_of_reciprocal(v[{row}], span)")
             return f"reciprocal(v, {row}, {a}, k)"
+        if isinstance(expr, Power) and (expr.args[1] - 0.5).is_zero:
+            return f"square_root(v, {row}, {a}, k)"
+        if isinstance(expr, Power) and (expr.args[1] + 0.5).is_zero and self.in_derivative:
+            return f"slope_of_root(v, {row}, {self._row(Power(expr.args[0], -expr.args[1]))}, k)"
         if isinstance(expr, Power):
             return f"power(v, {row}, {a}, {self._constant(expr.args[1])}, k, {self.in_derivative})"
         if isinstance(expr, PowerLog):
@@ -144,8 +152,13 @@ class SeriesExpansion(Expansion):
             return f"{factor}v[{slope}, k] * {self.code(change)}"
         if self._found(change) is None:
             code = self._change(change)
-            self.changes.append(f"w[{self._new_derivative_row(change)}, k, p] = {code}")
-        return f"{factor}derivative_product(v, {slope}, w, {self._found(change)}, k, p)"
+            self._store_change(f"w[{self._new_derivative_row(change)}, k, p] = {code}")
+        product = self._new_derivative_row(sympy.Mul(*moving, change, evaluate=False))
+        self.lines.append(f"derivative_product(w, {product}, v, {slope}, {self._found(change)}, k)")
+        return f"{factor}w[{product}, k, p]"
+
+    def _store_change(self, line: str) -> None:
+        self.lines.extend(for_each_parameter([line]))
 
     def _new_derivative_row(self, expr: Expr) -> int:
         self.known[self.branch, expr] = self.derivative_rows
@@ -158,13 +171,13 @@ class SeriesExpansion(Expansion):
             for case, values in branches(expr).items():
                 self._assign(template, case, self.code.among(expr.args[0], values))
             return
-        earlier_values, earlier_changes = self.values, self.changes
-        self.values, self.changes, self.branch = [], [], branch
-        line = template.format((self._change if self.in_derivative else self._coefficient)(expr))
-        (self.changes if self.in_derivative else self.values).append(line)
-        self.values = earlier_values + when(branch, self.values)
-        self.changes = earlier_changes + when(branch, self.changes)
-        self.branch = ""
+        earlier, self.lines, self.branch = self.lines, [], branch
+        if self.in_derivative:
+            self._store_change(template.format(self._change(expr)))
+        else:
+            line = template.format(self._coefficient(expr))
+            self.lines.append(line)
+        self.lines, self.branch = earlier + when(branch, self.lines), ""
 
     def _loop(self, name: str, lines: list[str]) -> list[str]:
         """Run the lines for each k. A small model gets one call for each, so that its sums are written out."""
@@ -196,8 +209,8 @@ class SeriesExpansion(Expansion):
         for index, row in self.guard_rows.items():
             guard = automaton.guards[index]
             self._assign(f"v[{row}, k] = {{}}", guard.expr, code.active(guard.contexts))
-        lines = before + self._loop("expand", self.values) + after
-        self.constants, self.values = [], []
+        lines = before + self._loop("expand", self.lines) + after
+        self.constants, self.lines = [], []
         return lines
 
     def watch_moving(self, index: int) -> list[str]:
@@ -225,7 +238,7 @@ class SeriesExpansion(Expansion):
             starts.append(f"w[{row}, 0, p] = {self.code(primed(state))}")
             self._assign(f"w[{row}, k + 1, p] = {{}} * step", change(automaton.flows[state]))
         before = self.definition_derivatives(flows, moving=False) + for_each_parameter(starts)
-        return before + self._loop("expand_derivatives", self.values + for_each_parameter(self.changes))
+        return before + self._loop("expand_derivatives", self.lines)
 
     def advance(self) -> list[str]:
         lines, derivatives = ["span = wait / s.unit"], []

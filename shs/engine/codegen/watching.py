@@ -22,7 +22,7 @@ def _propose(expansion: Expansion, index: int, event: Event) -> list[str]:
     assert event.condition
     lines, holds = [], _holds(event.condition, index)
     if any(test.arrival for test in tests_of(event.condition)):
-        lines.append(f"s.armed_at[{index}] = choose(s.fresh != 0, s.instant, s.armed_at[{index}])")
+        lines.append(f"await_arrival(s, {index})")
     if event.origin is Origin.SWITCH and event.move:
         holds = f"({holds} != ({expansion.code(event.move[0])} == 1))"
     return [*lines, f"s.event = choose({holds} & (s.event > {index}), {index}, s.event){remark(event.name)}"]

@@ -2,8 +2,9 @@
 
 from shs.engine import status
 from shs.engine.layout import NO_EVENT
-from shs.engine.runtime.basics import EPSILON, INFINITY, Path, choose, fail
+from shs.engine.runtime.basics import INFINITY, fail
 from shs.engine.runtime.compiler import called, inlined
+from shs.engine.runtime.intrinsics import EPSILON, Path, choose
 
 SAME_TIME = 4 * EPSILON  # relative to t, a timer this close is due
 AT_HORIZON = 64 * EPSILON  # relative to T, an event this close to it does not fire

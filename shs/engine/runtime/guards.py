@@ -3,8 +3,9 @@
 import numpy as np
 
 from shs.engine.layout import GRAZING
-from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Array, Path, choose, finite, note
+from shs.engine.runtime.basics import INFINITY, finite, note
 from shs.engine.runtime.compiler import called, inlined
+from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path, choose
 from shs.engine.runtime.roots import approach, first_root, size_at, value_at
 
 _CLEAR = 16.0  # a value this many times the noise has surely left zero
@@ -111,7 +112,7 @@ def _floor(guard: Path, error: float) -> float:
 @inlined
 def _stays_clear(c: Array, span: float, error: float, floor: float) -> bool:
     """A quick test that spares most steps the search for a root."""
-    return approach(c, span) + error * size_at(c, 0, len(c) - 1, span) + floor < abs(c[0])
+    return approach(c, span) + floor < (1.0 - 4.0 * error) * abs(c[0])
 
 
 @called
@@ -124,7 +125,7 @@ def find_curve_roots(s: Path, limit: float, error: float) -> None:
         end = min(limit, s.root) / s.unit
         c, floor = s.v[guard.row], _floor(guard, error)
         root = INFINITY
-        if not _stays_clear(c, end, error, floor):
+        if not (guard.is_edge and guard.sign != 0.0) and not _stays_clear(c, end, error, floor):
             root = first_root(c, guard.degree, start, end, error, floor, s.work[:]) * s.unit
         if root < s.root:
             s.root, s.root_guard = root, j
@@ -144,9 +145,3 @@ def carry_curves(s: Path, wait: float, error: float) -> None:
             if abs(halfway) > guard.noise + guard.slack:
                 guard.sign, guard.slack = halfway, 0.0
         guard.slack = max(guard.slack, ROUND_OFF * travel)
-
-
-@inlined
-def has_arrived(s: Path, j: int, event: int) -> bool:
-    """Motion has just brought the guard to zero while the event was feasible, and the event has not yet fired."""
-    return (s.guards[j].met_at == s.instant) & (s.guards[j].sign == 0.0) & (s.armed_at[event] == s.instant)

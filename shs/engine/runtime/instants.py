@@ -7,9 +7,10 @@ While events fire, `dx` holds X = x′ + f τ′. An event whose own τ′ diffe
 from collections.abc import Callable
 
 from shs.engine.layout import TIE
-from shs.engine.runtime.basics import Path, note
+from shs.engine.runtime.basics import note
 from shs.engine.runtime.clocks import AT_HORIZON, remaining
 from shs.engine.runtime.compiler import called, inlined
+from shs.engine.runtime.intrinsics import Path
 
 _AGREEMENT = 1e-7  # relative to its terms, a derivative this small is 0
 

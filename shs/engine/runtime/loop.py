@@ -5,10 +5,11 @@ from typing import Any
 
 from shs.engine import status
 from shs.engine.layout import AT_END, HISTORY, NEW_PATH, NEW_WINDOW, NO_EVENT, RESUME
-from shs.engine.runtime.basics import INFINITY, ROUND_OFF, Array, Path, fail, record_at
+from shs.engine.runtime.basics import INFINITY, fail
 from shs.engine.runtime.clocks import AT_HORIZON, SAME_TIME, first_due, later, remaining, soonest
 from shs.engine.runtime.compiler import called, inlined
 from shs.engine.runtime.instants import instant_rules
+from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Path, record_at
 
 Hook = Callable[..., Any]
 _MARGIN = 1.0 + 1e-6  # a timer fires without another look if no guard is met within this multiple of its wait
@@ -29,6 +30,9 @@ def _clear(s: Path, thetas: Array) -> None:
         s.due[clock], s.due_low[clock] = INFINITY, 0.0
     for j in range(len(s.guards)):
         s.guards[j].slack = s.guards[j].travel = 0.0
+    for event in range(len(s.arrivals)):
+        s.arrivals[event].t = s.arrivals[event].gap = 0.0
+        s.arrivals[event].streak = 0
     for p in range(len(s.tau)):
         s.tau[p] = 0.0
 

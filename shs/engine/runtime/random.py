@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from shs.engine.runtime.basics import Path
 from shs.engine.runtime.compiler import called, inlined
+from shs.engine.runtime.intrinsics import Path
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from shs.engine.runtime.basics import EPSILON, INFINITY, Array, multiply_add
+from shs.engine.runtime.basics import INFINITY
 from shs.engine.runtime.compiler import called, inlined
+from shs.engine.runtime.intrinsics import EPSILON, Array, multiply_add
 
 _MOST_INTERVALS = 5000
 

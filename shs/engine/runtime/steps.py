@@ -3,9 +3,10 @@
 import numpy as np
 
 from shs.engine import status
-from shs.engine.runtime.basics import EPSILON, INFINITY, ROUND_OFF, Array, Path, fail, finite
+from shs.engine.runtime.basics import INFINITY, fail, finite
 from shs.engine.runtime.compiler import called, inlined
 from shs.engine.runtime.guards import find_curve_roots
+from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path
 from shs.engine.runtime.roots import approach, size_at
 
 GROWTH = 16.0  # the longest span
@@ -46,14 +47,17 @@ def _shortened(c: Array, span: float, tolerance: float) -> float:
 
 
 @inlined
+def _is_accurate(c: Array, last: int, span: float, tolerance: float) -> bool:
+    return (c[last] != 0.0) & (_excess(c, last // 2, last, span, tolerance) <= 1.0)
+
+
+@inlined
 def accurate_span(c: Array, last: int, span: float, tolerance: float) -> float:
     """A span, up to the given one, at which the last terms are within `tolerance` of the change.
 
     The test is relative, so no unit or origin matters. Returns NaN for a series that is not finite.
     """
-    if c[last] != 0.0 and _excess(c, last // 2, last, span, tolerance) <= 1.0:
-        return span
-    return _shortened(c, span, tolerance)
+    return span if _is_accurate(c, last, span, tolerance) else _shortened(c, span, tolerance)
 
 
 @inlined
@@ -110,7 +114,10 @@ def _accurate_for_all(s: Path, span: float, states: int, derivatives: int) -> fl
         if not guard.is_state:
             span = accurate_span(s.v[guard.row], order - 1, span, s.tolerance)
     for row in range(derivatives):
-        for p in range(len(s.tau)):
+        inaccurate = 0
+        for p in range(len(s.tau)):  # without a branch, so that the parameters are tested side by side
+            inaccurate += not _is_accurate(s.w[row, :, p], order, span, s.tolerance)
+        for p in range(len(s.tau) if inaccurate else 0):
             span = accurate_span(s.w[row, :, p], order, span, s.tolerance)
             if not finite(s.w[row, 1, p]):
                 fail(s, status.GRADIENT_NOT_FINITE, -1, 0.0)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from shs.engine.runtime.basics import Array, multiply_add, power_log
+from shs.engine.runtime.basics import power_log
 from shs.engine.runtime.compiler import inlined
+from shs.engine.runtime.intrinsics import Array, add_multiple, choose, multiply_add
 
 
 @inlined
@@ -15,12 +16,21 @@ def product(v: Array, a: int, b: int, k: int) -> float:
 
 
 @inlined
-def derivative_product(v: Array, a: int, w: Array, b: int, k: int, p: int) -> float:
-    """Series a of `v` times the derivative series b of `w`, for parameter p."""
+def square(v: Array, a: int, k: int, first: int) -> float:
+    """Σ a[j] a[k − j], without the terms whose smaller index is below `first`."""
     total = 0.0
+    for j in range(first, (k + 1) // 2):
+        total = multiply_add(v[a, j], v[a, np.uint64(k - j)], total)
+    return 2.0 * total + v[a, k // 2] ** 2 if k % 2 == 0 else 2.0 * total
+
+
+@inlined
+def derivative_product(w: Array, out: int, v: Array, a: int, b: int, k: int) -> None:
+    """Store coefficient k of series a of `v` times the derivative series b of `w`, for all parameters at once."""
+    for p in range(w.shape[2]):
+        w[out, k, p] = 0.0
     for j in range(k + 1):
-        total = multiply_add(v[a, np.uint64(k - j)], w[b, j, p], total)
-    return total
+        add_multiple(w, out, k, v[a, np.uint64(k - j)], b, j)
 
 
 @inlined
@@ -58,12 +68,26 @@ def power(v: Array, out: int, a: int, exponent: float, k: int, in_derivative: bo
     if k == 0:
         if base == 0.0 and in_derivative and exponent < 0.0:
             return 0.0
-        return np.sqrt(base) if exponent == 0.5 else 1.0 / np.sqrt(base) if exponent == -0.5 else base**exponent
+        return base**exponent
     total = 0.0
     for j in range(1, k):
         total = multiply_add((exponent * (k - j) - j) * v[a, np.uint64(k - j)], v[out, j], total)
     total += exponent * k * v[out, 0] * v[a, k]  # last, as it waits for the newest coefficient
     return 0.0 if base == 0.0 else total * ((1.0 / k) * (1.0 / base))
+
+
+@inlined
+def square_root(v: Array, out: int, a: int, k: int) -> float:
+    """`power` for the commonest exponent, from r² = a."""
+    if k == 0:
+        return np.sqrt(v[a, 0])
+    return (v[a, k] - square(v, out, k, 1)) * choose(v[out, 0] == 0.0, 0.0, 0.5 / v[out, 0])
+
+
+@inlined
+def slope_of_root(v: Array, out: int, root: int, k: int) -> float:
+    """1/√a from √a, and 0 at a = 0 as in `power`."""
+    return choose(v[root, 0] == 0.0, 0.0, reciprocal(v, out, root, k))
 
 
 @inlined

@@ -59,7 +59,7 @@ class GuardTable:
         for expr, context in places:
             for power in sorted(expr.atoms(Power), key=str):
                 if not automaton.moves(power.args[1]):
-                    self._add_edge(*power.args, context)
+                    self._add_edge(power.args[0], power.args[1], context)
         for index, guard in enumerate(automaton.guards):
             if guard.edge is not None:
                 arrives = Test(index, frozenset({0}), arrival=True)

@@ -107,7 +107,7 @@ def _distribution(what: str, node: Node, context: Context) -> Sequence:
     if name == "empirical":
         file, series = _read(what, node, context, "file", {"column": "value"}, ("dist",), ("column",))
         assert series.values is not None
-        return Recorded(series.values, True, file)
+        return Recorded(np.sort(series.values), True, file)  # so that the order of the rows does not matter
     if name not in DISTRIBUTIONS:
         hint = suggestion(name, [*DISTRIBUTIONS, "choice", "empirical"])
         raise entries["dist"].error(f"unknown distribution '{name[:60]}'.{hint}")

@@ -11,7 +11,12 @@ from shs.errors import InputError, RunError, ShsError
 from shs.model.schema import Recorded, Trace
 
 _DOMAIN = "Look for unbounded growth, a division by 0, or the root or logarithm of a negative number"
+ZENO = (
+    "the gaps between events shrink to nothing (Zeno behaviour). Events: {event}. Add a mode in which the motion "
+    "comes to rest, such as a ball that stops below some speed, or end the horizon earlier."
+)
 _MESSAGES = {
+    status.ZENO: ("zeno", ZENO),
     status.STATE_NOT_FINITE: ("not_finite", "'{state}' is no longer finite. " + _DOMAIN + "."),
     status.FLOW_NOT_FINITE: (
         "not_finite",

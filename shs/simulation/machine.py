@@ -58,6 +58,7 @@ class Program:
         for stream, name in enumerate(layout.streams):
             s.key[stream] = int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8], "little")
         np.fill_diagonal(s.dtheta, 1.0)
+        s.dtheta[0, len(s.dtheta) :] = 1.0
 
     def __reduce__(self) -> tuple[type["Program"], tuple[object, ...]]:
         return Program, self.settings

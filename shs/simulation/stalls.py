@@ -7,7 +7,7 @@ from typing import Any
 
 from shs.engine.layout import HISTORY, Layout
 from shs.errors import RunError
-from shs.simulation.failures import event_name, where
+from shs.simulation.failures import ZENO, event_name, where
 
 _STANDSTILL = 1_000_000  # passes through the event loop at one instant
 _CRAWL = 5_000_000  # passes over which the pace is measured
@@ -57,12 +57,7 @@ class StallWatch:
             )
         events = ", ".join(event_name(self.layout, event) for event in sorted(set(s.recent_events)))
         if since is self.timed or _gaps_vanish(s):
-            return RunError(
-                f"{where(s)}: the gaps between events shrink to nothing (Zeno behaviour). Events: {events}. "
-                "Add a mode in which the motion comes to rest, such as a ball that stops below some speed, "
-                "or end the horizon earlier.",
-                "zeno",
-            )
+            return RunError(f"{where(s)}: {ZENO.format(event=events)}", "zeno")
         return RunError(
             f"{where(s)}: events set each other off for ever without time passing. Events: {events}. "
             "An event must make its own condition false, by a reset or a change of mode. Give opposite switches "
@@ -77,7 +72,7 @@ def _gaps_vanish(s: Any) -> bool:
     gaps = [s.recent_gaps[(s.gap_count - 1 - age) % HISTORY] for age in range(count)]  # the latest first
     if count < 4 or gaps[0] > 1e-4 * s.t:
         return False
-    if max(gaps[:4]) <= 100 * _RESOLUTION * s.t:
+    if max(gaps[:4]) <= 100 * _RESOLUTION * s.t or (count > 24 and max(gaps[:8]) < min(gaps[-8:])):
         return True
     return any(
         all(late < early for late, early in itertools.pairwise(gaps[: 8 * cycle : cycle]))

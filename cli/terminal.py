@@ -1,6 +1,7 @@
 """Results on stdout, and everything else on stderr. No text is read as markup."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
@@ -64,17 +65,19 @@ class Terminal:
             self.json({"error": problem})
 
     def json(self, value: Any) -> None:
-        print(json.dumps(value, indent=2), flush=True)
+        _write(json.dumps(value, indent=2) + "\n")
 
     def blocks(self, blocks: Iterable[Block]) -> None:
         from rich.console import Console
 
         console = Console(width=None if sys.stdout.isatty() else _WIDTH_IN_A_PIPE, highlight=False)
-        for block in blocks:
-            if isinstance(block, Table):
-                console.print(_rich_table(block))
-            else:
-                console.print(_rich_text(block), soft_wrap=block.tone == "code" or not console.is_terminal)
+        with console.capture() as captured:
+            for block in blocks:
+                if isinstance(block, Table):
+                    console.print(_rich_table(block))
+                else:
+                    console.print(_rich_text(block), soft_wrap=block.tone == "code" or not console.is_terminal)
+        _write(re.sub(r" +\n", "\n", captured.get()))
 
     def _show(self, result: Result) -> None:
         from shs.pipelines.presentation import caption, summarize
@@ -109,6 +112,14 @@ class Terminal:
 
         code = "" if problem["code"] == "bad_input" else f" ({problem['code']})"
         typer.echo(typer.style(f"{kind}{code}: ", fg=color, bold=True) + _printable(problem["message"]), err=True)
+
+
+def _write(text: str) -> None:
+    """A reader that leaves early, as `head` does, must not cost the run its plots."""
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _near(path: str | Path) -> Path:

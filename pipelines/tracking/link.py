@@ -23,6 +23,7 @@ def mlflow_environment() -> dict[str, str]:
     """No telemetry and no long retries, unless the user has asked for them."""
     defaults = {
         "MLFLOW_DISABLE_TELEMETRY": "true",
+        "MLFLOW_ALLOW_FILE_STORE": "true",  # used only if MLFLOW_TRACKING_URI names a folder
         "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
         "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "0",
     }

@@ -155,3 +155,12 @@ def test_a_model_of_one_metric_alone_is_simulated_and_drawn(shs_cli, here):
         "mean"
     ] == pytest.approx(2)
     assert (shs_cli("describe model=bare.yaml").folder / "automaton.png").is_file()
+
+
+def test_a_reader_that_leaves_early_does_not_stop_the_run(spawn, here):
+    reading, writing = os.pipe()
+    os.close(reading)
+    process = spawn("shs simulate paths=10 --no-track --out run", stdout=writing)
+    os.close(writing)
+    assert process.wait() == 0
+    assert (here / "run/path.png").is_file()

@@ -108,3 +108,11 @@ def test_a_server_that_is_down_costs_no_result(shs_cli, here, monkeypatch):
     assert (done.status, done.json["paths"]) == (0, 1000)
     assert address in done.json["warnings"][0]["message"] and "secret" not in done.stdout
     assert not (here / "outputs/mlflow.db").exists()
+
+
+def test_the_tracking_uri_is_honoured(shs_cli, here, monkeypatch):
+    write(here, ramp_yaml=RAMP)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", (here / "own").as_uri())
+    run_id = shs_cli("simulate model=ramp.yaml --json --out run", raw=True).json["run_id"]
+    assert len(list(here.glob(f"own/*/{run_id}/artifacts/path.png"))) == 1
+    assert not (here / "outputs").exists()

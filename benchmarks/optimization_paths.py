@@ -27,8 +27,8 @@ GRIDS: dict[str, dict[str, list[Any]]] = {
     "robbins_monro": {"batch": [1], "decay": [0.602, 1.0], "gain": [64, 32, 128, 256, 16, 8]},
     "adam": {"batch": [1], "step": [0.2, 0.1, 0.4, 0.8]},
     "saa": {"paths": [2, 1, 4, 8]},
-    "kiefer_wolfowitz": {"batch": [1], "width": [0.1, 0.3], "decay": [0.602, 1.0], "gain": [64, 32, 128, 256, 16, 8]},
-    "spsa": {"batch": [1], "width": [0.1, 0.3], "decay": [0.602, 0.3], "gain": [8, 4, 16, 2, 32, 64]},
+    "kiefer_wolfowitz": {"batch": [1], "width": [0.3], "decay": [0.602, 1.0], "gain": [64, 32, 128, 256, 16, 8]},
+    "spsa": {"batch": [1], "width": [0.3], "decay": [0.602, 0.3], "gain": [8, 4, 16, 2, 32, 64]},
 }
 
 
@@ -64,18 +64,18 @@ class Buffers:
         return since
 
     def tuned(self, name: str) -> dict[str, Any]:
-        """A candidate is dropped as soon as its total passes that of the best so far."""
+        """The grid, then narrower differences. A candidate is dropped once its total passes the best so far."""
         grid = GRIDS[name]
-        candidates = [{"name": name, **dict(zip(grid, values, strict=True))} for values in product(*grid.values())]
-        best, best_total = candidates[0], len(TUNING_SEEDS) * float(MOST_PATHS)
-        for candidate in candidates if grid else []:
+        best, best_total = {"name": name}, len(TUNING_SEEDS) * float(MOST_PATHS)
+        changes = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())] if grid else []
+        for change in changes + [{"width": 0.1}] * ("width" in grid):
             total = 0.0
             for seed in TUNING_SEEDS:
-                total += self.paths_needed(candidate, seed, min(best_total - total, best_total * 0.6, MOST_PATHS))
+                total += self.paths_needed(best | change, seed, min(best_total - total, best_total / 2, MOST_PATHS))
                 if total >= best_total:
                     break
             else:
-                best, best_total = candidate, total
+                best, best_total = best | change, total
         return best
 
 

@@ -78,7 +78,7 @@ def execute(run: Run[Settings]) -> Outcome:
         result["error"] = {"code": infeasible.code, "message": infeasible.message}
     return Outcome(
         result=result,
-        warnings=found.warnings,
+        warnings=[caveat for caveat in found.warnings if caveat is not infeasible],
         compile_seconds=found.compile_seconds,
         status=1 if infeasible else 0,
         plots={"convergence": lambda: _convergence(run.model.name, found)},

@@ -18,7 +18,7 @@ from shs.optimization.conclusion import Conclusion, compare
 from shs.optimization.evidence import Evidence
 from shs.optimization.method import Method, check_number
 from shs.optimization.online import Online
-from shs.optimization.problem import OutOfPaths, Problem, Runaway
+from shs.optimization.problem import OutOfPaths, Problem, Runaway, Unrunnable
 from shs.optimization.result import Optimization, Step
 from shs.simulation import Simulator
 
@@ -95,8 +95,12 @@ def _search(method: Method, problem: Problem) -> Evidence:
         return Evidence()
     except Runaway:
         return Evidence(runaway=True)
-    except RunError as error:
-        raise RunError(error.message, error.code) from None
+    except Unrunnable as failure:
+        if problem.history and not isinstance(method, Online):
+            problem.theta = problem.runnable
+            return Evidence(failure=failure)
+        kind = InputError if isinstance(failure.__cause__, InputError) else RunError
+        raise kind(failure.message, failure.code) from None
 
 
 def _report(progress: Callable[[float, float], None], repeat: int, repeats: int, done: float, total: float) -> None:

@@ -107,22 +107,23 @@ class Approach:
         self.widths = np.where(unsettled & turned, 4 * self.strides.sizes, self.widths)
         self.widths = np.maximum(self.widths, (coupled | self.problem.missed) * self.region.scale(self.theta) / 8)
         self.strides.sizes = np.where(unsettled, self.strides.sizes, np.maximum(self.strides.sizes, self.widths / 16))
+        self._grow_batch(noisy)
+        return np.where(overshot, back * self.strides.sizes, self._move(reading).step)
+
+    def _grow_batch(self, noisy: Mask) -> None:
         moving = self._at_rest == 0
         if 2 * noisy[moving].sum() >= moving.sum():
             self.batch = min(self.batch * 1.25, 64)
         if 2 * np.count_nonzero(self.strides.turns[moving]) >= moving.sum():
             self.batch = max(self.batch, 2)
-        return np.where(overshot, back * self.strides.sizes, self._move(reading).step)
 
     def _move(self, reading: Reading) -> Move:
         """The best step within the strides. It nears zero by stages, since many models fail or crawl there."""
         sizes, theta, gradient = self.strides.sizes, self.theta, reading.gradient
         low, high = self.region.box(theta, sizes)
         inward = np.where(np.abs(theta) > self.region.unit, 0.7 * np.abs(theta), np.inf)
-        low, high = (
-            np.where(theta > 0, np.maximum(low, -inward), low),
-            np.where(theta < 0, np.minimum(high, inward), high),
-        )
+        low = np.where(theta > 0, np.maximum(low, -inward), low)
+        high = np.where(theta < 0, np.minimum(high, inward), high)
         return best_move(reading.value, gradient, lambda goal: slight_curvature(gradient[goal], sizes), low, high)
 
     def _is_noise(self, reading: Reading, move: Move) -> Mask:

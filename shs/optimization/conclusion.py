@@ -32,7 +32,7 @@ class Conclusion:
         self.problem, self.evidence, self.fit = problem, evidence, evidence.fit
         self.searched, problem.searching = problem.used, False
         self.paths = range(problem.evaluation_paths)
-        self.end = problem.sample(problem.theta, self.paths)
+        self.end = self._last_reading()
         self.start = problem.sample(problem.origin, self.paths)
         self.scale = problem.region.scale(problem.theta)
         self.violated = self.end.violations(self.scale, errors=5.0) > 0
@@ -40,6 +40,16 @@ class Conclusion:
         if self.fit and self.infeasible:  # the search has seen more paths than the evaluation
             self.violated[self.fit.goal] = True
         self.flat = self.end.flat(self.end.goal(self.scale)) & (self.fit.flat if self.fit else False)
+
+    def _last_reading(self) -> Reading:
+        """A search's last step may have gone where the model fails. Then the step before is the result."""
+        problem = self.problem
+        try:
+            return problem.sample(problem.theta, self.paths)
+        except Unrunnable as failure:
+            problem.used -= len(self.paths)  # they were not completed
+            problem.theta, self.evidence, self.fit = problem.runnable, Evidence(failure=failure), None
+            return problem.sample(problem.theta, self.paths)
 
     def result(self, optimizer: str, holdout: Comparison | None) -> Optimization:
         problem, model = self.problem, self.problem.simulator.model

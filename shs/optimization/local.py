@@ -47,7 +47,8 @@ class LocalModel:
         self.values = np.concatenate([r.values + r.gradient @ (self.centre - r.theta) for r in readings])
         hessians = np.stack([secant.slopes.mean(axis=0) for secant in secants], axis=-1)
         self.gradients = np.concatenate([r.gradients + hessians @ (self.centre - r.theta) for r in readings])
-        self.informative = np.sum([np.count_nonzero(reading.gradients, axis=0) for reading in readings], axis=0)
+        self.raw = np.concatenate([reading.gradients for reading in readings])
+        self.informative = np.count_nonzero(self.raw, axis=0)
         self.pooled = Reading(self.centre, self.values, self.gradients)
         self.value, self.gradient = self.pooled.value, self.pooled.gradient
 
@@ -101,7 +102,12 @@ class LocalModel:
     def _hessian(self, weights: Array, goal: int) -> Array:
         floor = np.diag(slight_curvature(self.gradient[goal], self.widths))
         floor = 1e-3 * floor + 0.01 * np.abs(weights @ self.gradient) / self.widths
-        return positive_definite(*lagrangian_hessian(self.secants, weights), floor)
+        # In a tail where few paths have a gradient and all of those agree, Newton's steps would crawl for ever.
+        signs = np.sign(np.einsum("f,nfp->np", weights, self.raw))
+        seen = np.count_nonzero(signs, axis=0)
+        curved = ~((np.abs(signs.sum(axis=0)) == seen) & (seen > 0) & (seen < 0.1 * len(signs)))
+        hessian, noise = (part * np.outer(curved, curved) for part in lagrangian_hessian(self.secants, weights))
+        return positive_definite(hessian, noise, floor)
 
     def _change(self, move: Move, gradient: Array, step: Array) -> float:
         return float(gradient[move.goal] @ step + step @ self._curvature @ step / 2)

@@ -61,6 +61,8 @@ class Problem:
         self.origin = self.region.enter(np.array([model.theta[name] for name in names], dtype=float))
         self.theta = self.origin
         """The best guess so far."""
+        self.runnable = self.origin
+        """The latest guess at which the model is known to run."""
         self.held = 0
         """Paths kept back for later stages."""
         self.least_paths = 32
@@ -161,7 +163,7 @@ class Problem:
 
     def note(self, theta: Array, reading: Reading, time: float | None = None) -> None:
         """Record a step: the new best guess, and the reading that led to it."""
-        self.theta = theta
+        self.theta, self.runnable = theta, reading.theta
         objective, gradient = self.sign * float(reading.value[0]), self.named(self.sign * reading.gradient[0])
         self.history.append(Step(self.used, self.named(theta), objective, gradient, time))
         self.on_step(self.history[-1])

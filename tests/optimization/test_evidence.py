@@ -74,6 +74,12 @@ def test_an_objective_with_no_least_value(formula, optimizer):
     assert codes(found) == ["unbounded"]
 
 
+@pytest.mark.parametrize("optimizer", ["adaptive", "adam", "saa"])
+def test_an_optimum_at_the_edge_of_where_the_model_runs(formula, optimizer):
+    found = optimize(formula("a: 3", "a + sqrt(a - 1)"), optimizer=optimizer, budget=500, workers=1)
+    assert 1 <= found.theta["a"] < 1.1
+
+
 def test_a_gain_that_stalls_is_not_called_converged(stock):
     found = optimize(stock(), optimizer={"name": "robbins_monro", "gain": 0.01}, workers=1)
     assert found.theta["stock"] < 1.5

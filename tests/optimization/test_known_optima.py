@@ -58,6 +58,11 @@ def test_a_start_where_no_path_has_a_gradient(stock, optimizer):
     assert found.theta["stock"] == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_objective_that_flattens_toward_a_bound(stock, seed):
+    assert optimize(stock(holding=0, high=30), seed=seed, workers=1).theta["stock"] == 30
+
+
 def test_an_optimum_on_a_bound(stock):
     found = optimize(stock(high=1.5), workers=1)
     assert found.theta["stock"] == 1.5

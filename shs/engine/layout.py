@@ -18,6 +18,7 @@ _GUARD = {
     "travel": "f8",  # how far it has lately moved in a step
     "noise": "f8",  # the error of its value over the last step
     "skip": "f8",  # the time until it has surely left zero
+    "judged_at": "f8",  # the span after which `side` was read, and from which roots are searched for
     "exponent": "f8",  # for an edge: that of the power whose base it is
     "met_at": "i8",  # the last instant at which motion brought it to zero
     "used_at": "i8",  # the last instant at which it gave τ′
@@ -78,6 +79,7 @@ _ARRIVAL = {  # of an event that waits for motion to meet its guard
     "t": "f8",  # of its last firing
     "gap": "f8",  # before that
     "streak": "i8",  # of ever shorter gaps
+    "first_gap": "f8",  # of that streak
 }
 _NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps

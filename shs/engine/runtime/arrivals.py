@@ -27,8 +27,8 @@ def count_arrival(s: Path, j: int, event: int) -> None:
     arrival.streak = (
         arrival.streak + 1 if gap < arrival.gap or (arrival.streak > 0 and gap <= 2.0 * SAME_TIME * s.t) else 0
     )
-    arrival.t, arrival.gap = s.t, gap
+    arrival.t, arrival.gap, arrival.first_gap = s.t, gap, arrival.first_gap if arrival.streak else gap
     lost_in_time = arrival.streak >= 20 and gap <= SAME_TIME * s.t
-    lost_in_noise = arrival.streak >= 2 and gap <= 1e-4 * s.t and s.guards[j].skip > 0.0
+    lost_in_noise = arrival.streak >= 2 and gap <= 0.01 * arrival.first_gap and s.guards[j].skip > 0.0
     if lost_in_time or lost_in_noise:
         fail(s, status.ZENO, event, 0.0)

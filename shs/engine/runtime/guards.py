@@ -83,7 +83,8 @@ def _curve_on_zero(s: Path, j: int) -> None:
     first = 1
     while first < degree and c[first] == 0.0:
         first += 1
-    guard.side = value_at(c, first, degree, max(guard.skip, s.blur) / s.unit)
+    guard.judged_at = max(guard.skip, s.blur) / s.unit
+    guard.side = value_at(c, first, degree, guard.judged_at)
     if guard.side * guard.slope < 0.0:
         guard.slope = 0.0
 
@@ -121,7 +122,7 @@ def find_curve_roots(s: Path, limit: float, error: float) -> None:
     for position in range(s.curve_count):
         j = s.curves[position]
         guard = s.guards[j]
-        start = max(guard.skip, s.blur) / s.unit if guard.sign == 0.0 else 0.0
+        start = guard.judged_at if guard.sign == 0.0 else 0.0
         end = min(limit, s.root) / s.unit
         c, floor = s.v[guard.row], _floor(guard, error)
         root = INFINITY

@@ -83,7 +83,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return Power(base, exponent)
 
 
-SMOOTH: dict[str, Callable[..., Expr]] = {
+_SMOOTH: dict[str, Callable[..., Expr]] = {
     "+": sympy.Add,
     "*": sympy.Mul,
     "neg": lambda a: -a,
@@ -105,6 +105,14 @@ SIGNS = {
     ">=": frozenset({0, 1}),
     ">": frozenset({1}),
 }
+
+
+def smooth(op: str, parts: list[Expr]) -> Expr:
+    """Sympy may rewrite a call as a root, as with cos(atan(x)). Every root must be a `Power`."""
+    expr = _SMOOTH[op](*parts)
+    if op in ("exp", "sin", "cos", "tan"):
+        expr = expr.replace(lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: power(*part.args))
+    return expr
 
 
 def solved(expr: Expr, symbol: Expr) -> Expr | None:

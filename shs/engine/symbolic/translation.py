@@ -21,7 +21,7 @@ from shs.engine.symbolic.automaton import (
     Test,
     tests_of,
 )
-from shs.engine.symbolic.functions import SIGNS, SMOOTH, Holds, Kink, Pick, number, vanishes_with
+from shs.engine.symbolic.functions import SIGNS, Holds, Kink, Pick, number, smooth, vanishes_with
 from shs.engine.symbolic.guards import GuardTable, within
 from shs.model import expressions as tree
 
@@ -75,7 +75,7 @@ class AtInstant:
                 return holds(parts[0], SIGNS["=="])
             case comparison if comparison in SIGNS:
                 return holds(parts[0] - parts[1], SIGNS[comparison])
-        return SMOOTH[expr.op](*parts)
+        return smooth(expr.op, parts)
 
     def _kink(self, op: str, first: Expr, second: Expr) -> Expr:
         first, second = self.define(op, first), self.define(op, second)
@@ -121,7 +121,7 @@ class AlongFlow:
             return self._kink(expr, context, parts[0], -parts[0])
         if expr.op in ("min", "max"):
             return functools.reduce(functools.partial(self._kink, expr, context), parts)
-        return SMOOTH[expr.op](*parts)
+        return smooth(expr.op, parts)
 
     def condition(self, expr: tree.Expr, context: Context) -> Condition:
         assert isinstance(expr, tree.Call)

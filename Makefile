@@ -1,10 +1,11 @@
 # Every target first makes .venv, if it has to.
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+PEERS := .venv/peers/bin
 TYPED := .mypy_cache/source
 export MLFLOW_DISABLE_TELEMETRY ?= true
 
-.PHONY: demo install test test-browser lint
+.PHONY: demo install test test-browser lint benchmark
 
 demo: install
 	$(BIN)/shs simulate model=single_node
@@ -25,6 +26,12 @@ test: install
 # Needs chromium and chromedriver on the PATH.
 test-browser: install
 	$(BIN)/pytest -m browser
+
+# The peers get an environment of their own. Needs a C compiler.
+benchmark: install
+	test -x $(PEERS)/pip || $(PYTHON) -m venv $(PEERS:/bin=)
+	$(PEERS)/pip install --quiet --disable-pip-version-check --only-binary :all: --requirement benchmarks/speed/peers.txt
+	$(BIN)/python benchmarks/speed/run.py $(PEERS)/python
 
 # mypy gets the packages laid out as they are installed, with cli/, conf/ and pipelines/ inside shs/.
 lint: install

@@ -209,7 +209,7 @@ def test_sound_models_are_not_flagged(body):
 
 @pytest.mark.parametrize("when", ["h == floor and v < 0", "h <= floor and v < 0"])
 @pytest.mark.parametrize("drag", ["", "- 0.1 * v"])
-@pytest.mark.parametrize(("e", "floor"), [(0.5, 0), (0.5, 1), (0.02, 1), (0.9, 1e3)])
+@pytest.mark.parametrize(("e", "floor"), [(0.5, 0), (0.5, 1), (0.02, 1), (0.9, 1e3), (0.3, 1e6)])
 def test_no_way_of_writing_the_impact_lets_the_ball_through(monkeypatch, when, drag, e, floor):
     monkeypatch.setattr("shs.simulation.machine._UNCOMPILED_PACE", 0.0005)
     text = BALL.replace("h <= floor", when).replace("v: -2", f"v: -2 {drag}")

@@ -1,6 +1,6 @@
 """Taylor steps on flows that trip up step-size control, against closed forms."""
 
-from math import atan, e, erf, exp, log, pi, sqrt, tan, tanh
+from math import asinh, atan, e, erf, exp, log, pi, sqrt, tan, tanh
 
 import pytest
 from pytest import approx
@@ -14,6 +14,7 @@ FLOWS = [
     ("1 - tanh(k * t)^2", 0, 2, tanh(2), 2 * (1 - tanh(2) ** 2) - tanh(2)),
     ("atan(k * t)", 0, 2, 2 * atan(2) - log(5) / 2, log(5) / 2),
     ("k * x * log(x)", e, 1, exp(e), exp(e) * e),
+    ("k * cos(atan(t))", 0, 2, asinh(2), asinh(2)),  # which sympy rewrites as a root
     ("k / x", 1, 4, 3, 4 / 3),
     ("2^(k * t)", 0, 3, 7 / log(2), 24 - 7 / log(2)),
     ("-7 * k * t^6 * x", 1, 1.2, exp(-(1.2**7)), -(1.2**7) * exp(-(1.2**7))),  # a series with long gaps

@@ -80,6 +80,7 @@ _ARRIVAL = {  # of an event that waits for motion to meet its guard
     "gap": "f8",  # before that
     "streak": "i8",  # of ever shorter gaps
     "first_gap": "f8",  # of that streak
+    "side": "f8",  # of its guard, at the last look
 }
 _NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps

@@ -141,10 +141,10 @@ class Firing:
             if any(f"was{index} " in line for line in timers):
                 lines.append(f"was{index} = {code(mode)}")
             lines.append(f"{code(mode)} = {target if target.is_Integer else f'int({code(target, exact=True)})'}")
-        arrivals = [test.guard for test in tests_of(event.condition) if test.arrival]
+        arrivals = any(test.arrival for test in tests_of(event.condition))
         lines += [f"s.arrivals[{index}].armed_at = -1"] if arrivals else []
         if event.origin is Origin.USER:
-            lines += [f"count_arrival(s, {guard}, {index})" for guard in arrivals[:1]]
+            lines += [f"count_arrival(s, {index})"] if arrivals else []
             lines += [f"{code(symbol)} += 1.0" for symbol, name in automaton.counts.items() if name == event.name]
             lines += self._forget_switches(event)
         return lines + timers

@@ -20,9 +20,8 @@ def _holds(condition: Condition, event: int) -> str:
 
 def _propose(expansion: Expansion, index: int, event: Event) -> list[str]:
     assert event.condition
-    lines, holds = [], _holds(event.condition, index)
-    if any(test.arrival for test in tests_of(event.condition)):
-        lines.append(f"await_arrival(s, {index})")
+    holds = _holds(event.condition, index)
+    lines = [f"await_arrival(s, {test.guard}, {index})" for test in tests_of(event.condition) if test.arrival][:1]
     if event.origin is Origin.SWITCH and event.move:
         holds = f"({holds} != ({expansion.code(event.move[0])} == 1))"
     return [*lines, f"s.event = choose({holds} & (s.event > {index}), {index}, s.event){remark(event.name)}"]

@@ -108,8 +108,8 @@ def event_loop(
             look(s)
             event = s.event
             s.fresh, s.slip, s.arrived = 0, 0.0, -1
-            if s.t >= last or s.budget <= 0:
-                s.status = status.DONE if s.t >= last else status.PAUSED
+            if s.t >= last or s.budget <= 0 or s.status != status.RUNNING:
+                s.status = max(s.status, status.DONE if s.t >= last else status.PAUSED)  # failures rank above
             else:
                 s.budget -= 1
                 clock, runner_up = soonest(s)

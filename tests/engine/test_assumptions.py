@@ -209,8 +209,24 @@ def test_sound_models_are_not_flagged(body):
 
 @pytest.mark.parametrize("when", ["h == floor and v < 0", "h <= floor and v < 0"])
 @pytest.mark.parametrize("drag", ["", "- 0.1 * v"])
-@pytest.mark.parametrize(("e", "floor"), [(0.5, 0), (0.5, 1), (0.02, 1), (0.9, 1e3), (0.3, 1e6)])
+@pytest.mark.parametrize(("e", "floor"), [(0.5, 0), (0.5, 1), (0.02, 1), (0.9, 1e3), (0.3, 1e6), (0.003, 1e6)])
 def test_no_way_of_writing_the_impact_lets_the_ball_through(monkeypatch, when, drag, e, floor):
     monkeypatch.setattr("shs.simulation.machine._UNCOMPILED_PACE", 0.0005)
     text = BALL.replace("h <= floor", when).replace("v: -2", f"v: -2 {drag}")
     assert failure(text, constants={"e": e, "floor": floor}, horizon=30).code == "zeno"
+
+
+def test_millions_of_random_crossings_are_not_zeno():
+    got = one_path(
+        """
+        horizon: 5e6
+        inputs: {pull: {jumps: {dist: uniform, low: -1, high: 1}, every: {dist: exponential, mean: 0.5}}}
+        states: {x: 0}
+        flow: {x: pull - x / 2}
+        events: {up: {when: x == 0.1 and pull > x / 2}, any: {when: x == 0.1}}
+        metrics: {up: count(up), any: count(any)}
+        """,
+        compiled=True,
+    )
+    assert got.value["any"] > 1e6
+    assert abs(got.value["any"] - 2 * got.value["up"]) <= 1

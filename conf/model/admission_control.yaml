@@ -3,8 +3,8 @@ description: Two classes share one buffer. Ordinary traffic is admitted below a 
 horizon: 1000
 
 parameters:
-  threshold: {value: 2, bounds: [0.1, 20]}
-  capacity: {value: 5, bounds: [0.1, 20]}
+  threshold: {value: 1, bounds: [0.1, 20]}
+  capacity: {value: 2.5, bounds: [0.1, 20]}
 constants:
   service: 1
   priority_price: 100

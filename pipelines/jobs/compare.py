@@ -101,7 +101,7 @@ def _cells(estimator: Mapping[str, Any], is_best: bool) -> list[str | Text]:
         _name(estimator),
         "" if step is None else f"{step:g}",
         plus_minus(estimator["bias"]),
-        f"{estimator['variance']:.3g}",
+        "n/a" if error is None else f"{estimator['variance']:.3g}",
         f"{estimator['timing']['cost']:.2f}",
         Text("saw no jump", "quiet") if error is None else Text(f"{error:.3g}", "good" if is_best else "plain"),
     ]

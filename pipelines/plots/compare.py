@@ -45,7 +45,7 @@ def _panel(axes: Axes, contest: Contest, measure: Callable[[Estimator], float | 
         axes.text(0.03, 0.97, "IPA: 0", color=_COLORS["ipa"], transform=axes.transAxes, va="top")
     for method, common in dict.fromkeys((one.method, one.common_random_numbers) for one in differences):
         family = [one for one in differences if (one.method, one.common_random_numbers) == (method, common)]
-        if family := [one for one in family if measure(one)]:
+        if family := [one for one in family if one.error is not None and measure(one)]:
             steps, values = np.array([one.step for one in family]), np.array([measure(one) for one in family])
             tone = _COLORS[method]
             axes.loglog(

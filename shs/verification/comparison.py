@@ -39,8 +39,8 @@ class Estimator:
     cost: float
     """The time of one replication for all the chosen parameters, over IPA's."""
     error: float | None
-    """The root mean squared error in the time that IPA takes for the comparison's paths. None if the
-    differences were all 0 although the derivative is not: the step is too small to see a jump."""
+    """The root mean squared error in the time that IPA takes for the comparison's paths. None if IPA is biased
+    and no path jumped within the step, so that neither the bias nor the variance could be measured."""
 
 
 @dataclass(frozen=True)
@@ -162,9 +162,11 @@ def _contest(check: Check, table: Differences, run_cost: float, parameters: int)
         bias = Estimate(paired_mean + ipa_bias.mean, math.hypot(paired_stderr, ipa_bias.stderr or 0))
         cost = run_cost * _runs(scheme, parameters)
         saw_no_jump = check.verdict == "biased" and paired_stderr < 1e-3 * abs(bias.mean) and paths > 1
+        if saw_no_jump:  # so the paths say nothing about this step's bias
+            bias = Estimate(math.nan, None)
         for common, moments in ((True, tally.common), (False, tally.independent))[: 1 + (paths > 1)]:
             variance, mean = moments.variance(column), float(moments.mean[column])
-            error = None if saw_no_jump and common else _error(bias, variance, paths / cost)
+            error = None if saw_no_jump else _error(bias, variance, paths / cost)
             estimators.append(Estimator(scheme.method, common, scheme.step, mean, bias, variance, cost, error))
     return Contest(check.metric, check.parameter, check.verdict, reference, tuple(estimators))
 

@@ -65,7 +65,7 @@ class Inquiry:
             self._step_away_from_jumps()
 
     def narrow_if_slow(self, budget: int) -> None:
-        """Where paths do not jump, a narrower window has less noise. Change to one if that promises a verdict sooner."""
+        """Where paths do not jump, a narrower window has less noise. Take one if that promises an earlier verdict."""
         cost = _NARROWING * self._least_paths
         undecided = {column: check for column, check in enumerate(self.checks) if check.verdict == "inconclusive"}
         if self.samples < self._least_paths or 2 * cost > budget:

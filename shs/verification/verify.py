@@ -125,6 +125,9 @@ def _is_settled(inquiry: Inquiry, schedule: Schedule, nominal: Sample) -> bool:
     if not inquiry.axis.simulator.random or inquiry.samples >= _THOROUGH_PATHS:
         return True
     # Go on looking for rare jumps while paths are cheap, or where the model's structure predicts them.
-    is_cheap = inquiry.samples * nominal.events / len(nominal.values) < _THOROUGH_EVENTS
+    simulator = inquiry.axis.simulator
+    events = inquiry.samples * len(simulator.parameters) * nominal.events / len(nominal.values)
+    is_exact = simulator.program.layout.polynomial  # otherwise steps of integration cost more than events
+    is_cheap = events < _THOROUGH_EVENTS and (is_exact or inquiry.samples < _THOROUGH_PATHS / 8)
     is_surprise = any(check.verdict == "unbiased" and inquiry.is_flagged(i) for i, check in enumerate(inquiry.checks))
     return not (is_cheap or is_surprise)

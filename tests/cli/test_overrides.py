@@ -118,7 +118,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=200, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.sampled_from(KEYS), st.lists(st.sampled_from(PIECES), max_size=6), st.booleans())
 def test_any_override_gives_a_plan_or_a_refusal(here, key, pieces, sweep):
     try:

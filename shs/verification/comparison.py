@@ -95,10 +95,8 @@ def compare_estimators(
     machines: dict[str, Any] = {"workers": workers, "executor": executor}
     with_ipa, plain = (Simulator(model, gradients=on, **settings, **machines) for on in (True, False))
     # Another seed, so that the measured bias of IPA is independent of the sample that it corrects.
-    verified = verify_unbiased(
-        model, metrics=metrics, parameters=parameters, step=_REFERENCE_STEP, budget=max(2**16, 4 * paths),
-        **settings | {"seed": seed ^ 1}, **machines,
-    )  # fmt: skip
+    reference: dict[str, Any] = {"seed": int(seed) ^ 1, "step": _REFERENCE_STEP, "budget": max(2**16, 4 * paths)}
+    verified = verify_unbiased(model, metrics=metrics, parameters=parameters, **(settings | machines | reference))
     tables = {
         name: Differences(Axis(with_ipa, metrics, name), plain, schemes(model, name, steps), paths)
         for name in parameters

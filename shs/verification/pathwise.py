@@ -27,7 +27,7 @@ def check_paths(axis: Axis, window: Window, nominal: Points, noise: Noise) -> Pa
     centre = Points(nominal.values[:PATHS], nominal.slopes[:PATHS])
     step = _step(window, axis.nominal)
     differences = _one_sided(axis, window, range(len(centre.values)), axis.nominal, centre.values, step)
-    differences.append(sum(differences) / np.float64(len(differences)))
+    differences.append(np.mean(differences, axis=0))
     slack = _slack(centre.slopes, noise, window, step)
     agrees = np.any([abs(difference - centre.slopes) <= slack for difference in differences], axis=0)
     return Pathwise(agrees.mean(axis=0), [np.flatnonzero(~column)[:4].tolist() for column in agrees.T])

@@ -46,7 +46,7 @@ def moment_caveats(simulator: Simulator, moments: Moments, pairs: Collection[Pai
         Caveat(
             "discontinuous",
             f"IPA misses part of {_listed(pair for pair in missed if missed[pair] == reason)}: {reason}. "
-            "`shs verify-unbiased` measures the bias and gives finite differences.",
+            "Use the finite differences of `shs verify-unbiased` instead.",
         )
         for reason in dict.fromkeys(missed.values())
     ]

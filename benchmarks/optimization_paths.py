@@ -20,13 +20,13 @@ from scipy.optimize import minimize_scalar
 import shs
 from shs.optimization import Step
 
-MOST_PATHS = 4000
+MOST_PATHS = 2000
 TUNING_SEEDS = range(1000, 1003)
 GRIDS: dict[str, dict[str, list[Any]]] = {
     "adaptive": {},
     "robbins_monro": {"batch": [1], "decay": [0.602, 1.0], "gain": [64, 32, 128, 256, 16, 8]},
     "adam": {"batch": [1], "step": [0.2, 0.1, 0.4, 0.8]},
-    "saa": {"paths": [2, 1, 4, 8]},
+    "saa": {"paths": [8, 4, 2, 16]},
     "kiefer_wolfowitz": {"batch": [1], "width": [0.3], "decay": [0.602, 1.0], "gain": [64, 32, 128, 256, 16, 8]},
     "spsa": {"batch": [1], "width": [0.3], "decay": [0.602, 0.3], "gain": [8, 4, 16, 2, 32, 64]},
 }
@@ -53,14 +53,14 @@ class Buffers:
 
         def watch(step: Step) -> None:
             nonlocal since
-            if step.paths_used > 2 * since:
-                raise Finished
             since = min(since, step.paths_used) if self.is_close(step.theta) else math.inf
-            if since > most and step.paths_used > most:
+
+        def stop(used: float, budget: float) -> None:
+            if used > (most if since > most else 2 * since):
                 raise Finished
 
         with suppress(Finished):
-            shs.optimize(self.model, optimizer=optimizer, seed=seed, workers=1, on_step=watch)
+            shs.optimize(self.model, optimizer=optimizer, seed=seed, workers=1, on_step=watch, progress=stop)
         return since
 
     def tuned(self, name: str) -> dict[str, Any]:

@@ -110,7 +110,7 @@ def sweep(points: Sequence[SweepPoint]) -> Figure:
     margin = abs(best) * 0.05 or 1.0
     below, above = (1.0, 0.25) if points[0].result["maximize"] else (0.25, 1.0)
     close.set(yscale="linear", ylim=(best - below * margin, best + above * margin), title="Within 5% of the best")
-    whole.legend()
+    figure.legend(handles=list(whole.lines), loc="outside lower center", ncols=min(len(points), 6))
     return figure
 
 

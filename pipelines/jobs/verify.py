@@ -80,7 +80,7 @@ def sweep_plot(points: Sequence[SweepPoint]) -> "Figure":
 def summary(result: Result) -> list[Block]:
     checks = result["checks"]
     table = Table(
-        "IPA against finite differences, with 95% intervals",
+        "IPA against finite differences, with 95% intervals (99.9% for the bias)",
         ["derivative", "IPA", "difference", "bias", "paths agree", "verdict"],
         [
             [
@@ -101,9 +101,13 @@ def derivative_name(check: Mapping[str, Any]) -> str:
 
 
 def _bias_cell(check: Mapping[str, Any]) -> str:
-    """Digits far below the tolerance are round-off."""
-    is_nil = all(end is not None and abs(end) <= 1e-6 * check["tolerance"] for end in check["bias_interval"])
-    return "0" if is_nil else plus_minus(check["bias"])
+    """The interval that the verdict rests on. Digits far below the tolerance are round-off."""
+    low, high = check["bias_interval"]
+    if low is None or high is None:
+        return f"{number(check['bias']['mean'])} ± ∞"
+    if max(abs(low), abs(high)) <= 1e-6 * check["tolerance"]:
+        return "0"
+    return plus_minus({"mean": (low + high) / 2, "stderr": (high - low) / 2}, quantile=1.0)
 
 
 def _explanations(checks: Sequence[Mapping[str, Any]]) -> Iterator[Text]:

@@ -19,7 +19,7 @@ def finite_number(value: object, setting: str) -> float:
     if (
         isinstance(value, bool)
         or not isinstance(value, int | float | np.integer | np.floating)
-        or not abs(value) < 1e308
+        or not -1e308 < value < 1e308
     ):
         raise InputError(f"{setting}={str(value)[:60]}: the value must be a finite number.")
     return float(value)

@@ -27,7 +27,7 @@ _NUDGE = 1e-9  # of a parameter's scale, off its bound
 
 def whole_number(value: object, setting: str, least: int) -> int:
     if isinstance(value, int | float | np.integer) and not isinstance(value, bool):
-        whole = int(value) if abs(value) < 2**63 else None
+        whole = int(value) if -(2**63) < value < 2**63 else None
         if whole is not None and least <= whole == value:
             return whole
     raise InputError(f"{setting}={value}: the value must be a whole number, at least {least}.")

@@ -36,11 +36,7 @@ def execute(run: Run[Settings]) -> Outcome:
         parameters=settings.parameters,
         steps=STEPS if settings.steps is None else settings.steps,
         paths=settings.paths,
-        seed=settings.seed,
-        workers=settings.workers,
-        tolerance=settings.tolerance,
-        warmup=settings.warmup,
-        executor=run.executor,
+        **settings.engine_options(run.executor),
         progress=run.progress,
     )
     return Outcome(

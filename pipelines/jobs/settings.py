@@ -5,6 +5,7 @@ The class is the job's Hydra config, its `--help` and its validation. A field ma
 """
 
 import copy
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,3 +49,8 @@ class SimulationSettings(ModelSettings):
     tolerance: float = setting(1e-9, "The integrator's error for each step.", above=0, below=1)
     workers: int | None = setting(None, "Threads. Default: all cores.", at_least=1, below=4097)
     cluster: str | None = setting(None, "The address of a Dask scheduler that runs the paths.")
+
+    def engine_options(self, executor: Executor | None) -> dict[str, Any]:
+        """The keywords that every function of the library that simulates takes."""
+        names = ("seed", "workers", "tolerance", "warmup")
+        return {name: getattr(self, name) for name in names} | {"executor": executor}

@@ -33,12 +33,8 @@ def execute(run: Run[Settings]) -> Outcome:
     simulation = simulate(
         run.model,
         paths=settings.paths,
-        seed=settings.seed,
-        workers=settings.workers,
-        tolerance=settings.tolerance,
-        warmup=settings.warmup,
         precision=settings.precision,
-        executor=run.executor,
+        **settings.engine_options(run.executor),
         progress=run.progress,
     )
     simulator = Simulator(run.model, seed=settings.seed, tolerance=settings.tolerance, warmup=settings.warmup)

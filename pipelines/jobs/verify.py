@@ -39,11 +39,7 @@ def execute(run: Run[Settings]) -> Outcome:
         paths=settings.paths,
         budget=settings.budget,
         step=settings.step,
-        seed=settings.seed,
-        workers=settings.workers,
-        tolerance=settings.tolerance,
-        warmup=settings.warmup,
-        executor=run.executor,
+        **settings.engine_options(run.executor),
         progress=run.progress,
     )
     plots: dict[str, Plot] = {"verification": partial(_draw, "verification", found, run.model.name)}

@@ -1,5 +1,8 @@
 """A path that never restarts, for on-line optimization and for batch means."""
 
+import functools
+import hashlib
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -85,12 +88,17 @@ class LivePath:
         s = self._machine.s
         s.dx[:] = s.ddue[:] = s.tau[:] = s.shifted = 0
 
+    @functools.cached_property
+    def _stamp(self) -> bytes:
+        """Stands for the layout of the record, so that no snapshot is ever read by another."""
+        return hashlib.sha256(str(self._machine.memory.dtype.descr).encode()).digest()[:8]
+
     def snapshot(self) -> bytes:
-        return self._machine.memory.tobytes() + self._machine.thetas.tobytes()
+        return self._machine.memory.tobytes() + self._machine.thetas.tobytes() + self._stamp
 
     def restore(self, snapshot: bytes) -> None:
         machine = self._machine
-        if len(snapshot) != machine.memory.nbytes + machine.thetas.nbytes:
+        if not snapshot.endswith(self._stamp):
             raise InputError("the saved path belongs to another model or another version of shs.")
         machine.memory.view(np.uint8)[:] = np.frombuffer(snapshot, np.uint8, machine.memory.nbytes)
-        machine.thetas[:] = np.frombuffer(snapshot, offset=machine.memory.nbytes)
+        machine.thetas[:] = np.frombuffer(snapshot, count=len(machine.thetas), offset=machine.memory.nbytes)

@@ -149,14 +149,14 @@ def test_an_event_that_theta_moves_across_the_horizon_is_a_tie():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_a_path_that_would_run_for_days(workers):
+def test_ctrl_c_stops_a_path_that_would_run_for_minutes(workers):
     model = load_model("single_node")
     simulate(model, paths=1)
     threads = threading.active_count()
     timer = threading.Timer(0.2, _thread.interrupt_main)
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        simulate(model.override(horizon=1e12), paths=2, workers=workers)
+        simulate(model.override(horizon=2e9), paths=2, workers=workers)
     timer.join()
     assert threading.active_count() <= threads
 

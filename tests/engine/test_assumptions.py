@@ -209,11 +209,19 @@ def test_sound_models_are_not_flagged(body):
 
 @pytest.mark.parametrize("when", ["h == floor and v < 0", "h <= floor and v < 0"])
 @pytest.mark.parametrize("drag", ["", "- 0.1 * v"])
-@pytest.mark.parametrize(("e", "floor"), [(0.5, 0), (0.5, 1), (0.02, 1), (0.9, 1e3), (0.3, 1e6), (0.003, 1e6)])
+@pytest.mark.parametrize(("e", "floor"), [(0.5, 0), (0.5, 1), (0.02, 1), (0.9, 1e3), (0.3, 1e6)])
 def test_no_way_of_writing_the_impact_lets_the_ball_through(monkeypatch, when, drag, e, floor):
     monkeypatch.setattr("shs.simulation.machine._UNCOMPILED_PACE", 0.0005)
     text = BALL.replace("h <= floor", when).replace("v: -2", f"v: -2 {drag}")
     assert failure(text, constants={"e": e, "floor": floor}, horizon=30).code == "zeno"
+
+
+@pytest.mark.parametrize(
+    ("when", "code"), [("h == floor and v < 0", "zeno"), ("h <= floor and v < 0", "endless_chain")]
+)
+def test_a_third_bounce_that_is_lost_in_round_off_stops_the_run(when, code):
+    """Two gaps are too few to show that a chain has a Zeno history."""
+    assert failure(BALL.replace("h <= floor", when), constants={"e": 0.003, "floor": 1e6}, horizon=30).code == code
 
 
 def test_millions_of_random_crossings_are_not_zeno():

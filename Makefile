@@ -4,6 +4,8 @@ BIN := .venv/bin
 PEERS := .venv/peers/bin
 TYPED := .mypy_cache/source
 export MLFLOW_DISABLE_TELEMETRY ?= true
+# Packages are installed without bytecode, so Python must be free to cache it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test test-browser lint benchmark
 

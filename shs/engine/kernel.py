@@ -5,12 +5,14 @@ import dataclasses
 import functools
 import hashlib
 import json
+import linecache
 import math
 import os
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -21,20 +23,23 @@ from shs.engine import native
 from shs.engine.layout import Layout
 from shs.engine.structure import Structure
 from shs.errors import InputError
+from shs.model import Model
 
 Array = NDArray[Any]
 DEFAULT_TOLERANCE = 1e-9
+LANES = int(os.environ.get("LANES", 4))
 _LOADED: dict[str, "Kernel"] = {}
 _LOCK = threading.Lock()
 
 
 @dataclasses.dataclass(frozen=True)
 class Kernel:
-    """`run(path, thetas, tables, results)` works on the path's record until its status is no longer RUNNING."""
+    """`run(paths, thetas, tables, results, passes)` takes its paths through the event loop at most `passes` times."""
 
     source: str
     layout: Layout
-    run: Callable[[Array, Array, Array, Array], None]
+    run: Callable[[Array, Array, Array, Array, int], None]
+    lanes: int = 1  # paths that it runs side by side
 
 
 def taylor_order(tolerance: float) -> int:
@@ -54,61 +59,84 @@ def _generator_version() -> str:
     return digest.hexdigest()
 
 
-def _generate(structure: Structure, order: int, gradients: bool) -> tuple[str, Layout, Callable[..., None]]:
+@contextlib.contextmanager
+def _within_limits(model: Model) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise InputError(f"{model.file or model.name}: an expression is too long to compile. Split it up.") from None
+
+
+def _generate(structure: Structure, order: int, gradients: bool) -> tuple[str, Layout]:
     from shs.engine.codegen.module import generate
 
-    try:
-        source, layout = generate(structure, order, gradients)
-        code = compile(source, "<kernel>", "exec")
-    except RecursionError:
-        model = structure.model
-        raise InputError(f"{model.file or model.name}: an expression is too long to compile. Split it up.") from None
+    return generate(structure, order, gradients)
+
+
+def _entry_of(source: str) -> FunctionType:
+    """The source is registered as if it were a file, for the compiler and for tracebacks."""
+    file = f"<kernel {hashlib.sha256(source.encode()).hexdigest()[:16]}>"
+    linecache.cache[file] = len(source), None, [f"{line}\n" for line in source.split("\n")], file
     namespace: dict[str, Any] = {"__name__": "shs_kernel"}
-    exec(code, namespace)
-    return source, layout, namespace["run"]
+    exec(compile(source, file, "exec"), namespace)
+    return namespace["run"]
 
 
 def uncompiled_kernel(structure: Structure, order: int, gradients: bool) -> Kernel:
     """The same source run by Python itself: a check on the compiler, and quicker for one short path."""
-    source, layout, function = _generate(structure, order, gradients)
+    with _within_limits(structure.model):
+        source, layout = _generate(structure, order, gradients)
+        function = _entry_of(source)
 
-    def run(*arrays: Array) -> None:
+    def run(memory: Array, thetas: Array, tables: Array, results: Array, passes: int) -> None:
         with np.errstate(all="ignore"):
-            function(*(array.reshape(-1) for array in arrays))
+            function(memory[0], thetas, tables, results.reshape(-1), passes)
 
     return Kernel(source, layout, run)
 
 
 def compiled_kernel(structure: Structure, order: int, gradients: bool) -> Kernel:
-    key = hashlib.sha256(f"{_generator_version()} {structure.digest()} {order} {gradients}".encode()).hexdigest()[:40]
+    """A kernel of one lane."""
+    with _within_limits(structure.model):
+        name = f"{structure.digest()} {order} {gradients}"
+        return _cached(name, lambda: _generate(structure, order, gradients), 1)
+
+
+def widened(kernel: Kernel, is_sprint: bool) -> Kernel:
+    """The same kernel with `LANES` lanes. It gives each path the same numbers, to the last bit."""
+    return _cached(f"{kernel.source} {kernel.layout}", lambda: (kernel.source, kernel.layout), LANES, is_sprint)
+
+
+def _cached(name: str, generate: Callable[[], tuple[str, Layout]], lanes: int, is_sprint: bool = False) -> Kernel:
+    key = hashlib.sha256(f"{_generator_version()} {lanes} {is_sprint} {name}".encode()).hexdigest()[:40]
     with _LOCK:
         if key not in _LOADED:
             file = cache_folder() / f"{key}.kernel"
             stored = _read(file)
             if stored is None:
-                stored = _compile(structure, order, gradients)
+                stored = _compile(*generate(), lanes, is_sprint)
                 _write(file, stored)
-            _LOADED[key] = _load(stored)
+            _LOADED[key] = _load(stored, lanes)
         return _LOADED[key]
 
 
-def _compile(structure: Structure, order: int, gradients: bool) -> bytes:
+def _compile(source: str, layout: Layout, lanes: int, is_sprint: bool) -> bytes:
     """A line of JSON, and then the object code."""
-    source, layout, function = _generate(structure, order, gradients)
-    code, entry = native.compile_object(function, layout.dtype)
-    return json.dumps({"source": source, "layout": dataclasses.asdict(layout), "entry": entry}).encode() + b"\n" + code
+    from shs.engine.compiler.translator import translate
+
+    module = translate(_entry_of(source), layout.blank(lanes, is_sprint)[0, ...])
+    header = {"source": source, "layout": dataclasses.asdict(layout)}
+    return json.dumps(header).encode() + b"\n" + native.compile_object(str(module), lanes)
 
 
-def _load(stored: bytes) -> Kernel:
+def _load(stored: bytes, lanes: int) -> Kernel:
     line, _, code = stored.partition(b"\n")
-    header = json.loads(line)
-    entry = native.load_object(code, header["entry"])
+    header, entry = json.loads(line), native.load_object(code)
 
-    def run(*arrays: Array) -> None:
-        if entry(*(array.ctypes.data for array in arrays)) > 0:
-            raise RuntimeError("the kernel raised an exception")
+    def run(memory: Array, thetas: Array, tables: Array, results: Array, passes: int) -> None:
+        entry(memory.ctypes.data, thetas.ctypes.data, tables.ctypes.data, results.ctypes.data, passes)
 
-    return Kernel(header["source"], Layout(**header["layout"]), run)
+    return Kernel(header["source"], Layout(**header["layout"]), run, lanes)
 
 
 def _read(file: Path) -> bytes | None:

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-NO_EVENT = 1 << 30
 HISTORY = 32  # events remembered for error messages; a power of two
+
+# Marks for the compiler. A fixed field is a constant of the kernel, and `Layout.blank` holds its value.
+_TRUTH = np.dtype("i8", metadata={"truth": True})
+_FIXED = np.dtype("i8", metadata={"fixed": True})
+_FIXED_TRUTH = np.dtype("i8", metadata={"fixed": True, "truth": True})
+_FIXED_FLOAT = np.dtype("f8", metadata={"fixed": True})
 
 _GUARD = {
     "side": "f8",  # has the sign that the guard has just afterwards
@@ -22,12 +28,14 @@ _GUARD = {
     "exponent": "f8",  # for an edge: that of the power whose base it is
     "met_at": "i8",  # the last instant at which motion brought it to zero
     "used_at": "i8",  # the last instant at which it gave τ′
-    "row": "i8",  # of its Taylor coefficients
-    "degree": "i8",
-    "is_edge": "i8",
-    "is_state": "i8",  # but for a constant, so its series is as accurate as that of the state
-    "can_tie": "i8",  # it has a derivative, and a real event depends on it
-    "can_graze": "i8",  # and θ can affect it
+    "on_zero": _TRUTH,  # at the last look, and active
+    "is_watched": _TRUTH,  # an active curve
+    "row": _FIXED,  # of its Taylor coefficients
+    "degree": _FIXED,
+    "is_edge": _FIXED_TRUTH,
+    "is_state": _FIXED_TRUTH,  # but for a constant, so its series is as accurate as that of the state
+    "can_tie": _FIXED_TRUTH,  # it has a derivative, and a real event depends on it
+    "can_graze": _FIXED_TRUTH,  # and θ can affect it
 }
 _SCALARS = {
     "t": "f8",
@@ -45,34 +53,46 @@ _SCALARS = {
     "blur": "f8",  # the uncertainty of the present instant
     "creep": "f8",  # the last tiny step away from an edge
     "root": "f8",  # the wait until `root_guard` is met
+    "root_slope": "f8",
+    "next_root": "f8",  # the wait for the guard after that
     "detail": "f8",  # for an error message
     "root_guard": "i8",
     "event": "i8",  # the first whose condition holds
     "arrived": "i8",  # the guard that ended the step just taken
-    "fresh": "i8",  # nothing has happened since that step
-    "fired": "i8",  # an event has fired at this instant
-    "shifted": "i8",  # τ′ is not 0, so `dx` holds X
+    "fresh": _TRUTH,  # nothing has happened since that step
+    "fired": _TRUTH,  # an event has fired at this instant
+    "shifted": _TRUTH,  # τ′ is not 0, so X is `dx` + `held` τ′
     "broken": "i8",  # a guard that has no finite value
-    "unhindered": "i8",  # only the limit on its growth ended the last step
+    "unhindered": _TRUTH,  # only the limit on its growth ended the last step
+    "doubted": _TRUTH,  # a sprint cannot follow this path
     "instant": "i8",
     "zero_count": "i8",
-    "curve_count": "i8",
+    "zero": "i8",  # the last of the guards that are on zero
     "due_count": "i8",
     "status": "i8",
     "culprit": "i8",  # what the status is about
     "phase": "i8",
-    "budget": "i8",  # passes through the event loop before returning to Python
     "path": "i8",
     "path_step": "i8",
     "row": "i8",  # of the results
     "rows": "i8",
     "unreported": "i8",  # windows end without their metrics
     "theta_stride": "i8",
-    "first_user_event": "i8",
     "firings": "i8",
     "firings_at_start": "i8",
     "gap_count": "i8",
     "events": "i8",
+    "events_at_start": "i8",
+    "lanes": _FIXED,  # paths that run side by side
+    "is_polynomial": _FIXED_TRUTH,
+    "counts_ticks": _FIXED_TRUTH,
+    "redraws": _FIXED_TRUTH,
+    "is_sprint": _FIXED_TRUTH,
+    "no_event": _FIXED,  # a number after those of the events
+    "width": _FIXED,  # of a row of results
+    "curve_count": _FIXED,
+    "moving_count": _FIXED,
+    "first_user_event": _FIXED,
 }
 _ARRIVAL = {  # of an event that waits for motion to meet its guard
     "armed_at": "i8",  # the last instant that a step ended at while it was feasible; −1 once it has fired
@@ -89,7 +109,7 @@ NEW_PATH, NEW_WINDOW, RESUME = range(3)  # what the next call of a kernel begins
 
 
 def _record(fields: dict[str, Any]) -> np.dtype[Any]:
-    """Tuples are (type, *shape). No array is empty, which numba would refuse."""
+    """Tuples are (type, *shape). Every number is one word, and no array is empty."""
     assert not any(hasattr(np.record, name) for name in fields), "uncompiled code would read numpy's own attribute"
     entries = [
         (name, kind[0], tuple(max(1, size) for size in kind[1:])) if isinstance(kind, tuple) else (name, kind)
@@ -104,6 +124,9 @@ class Layout:
 
     sizes: dict[str, int]
     polynomial: bool  # and so exact, with time in its own unit
+    counts_ticks: bool  # the times of events may be exact, so they are kept in two floats
+    redraws: bool  # a firing may ask for a draw twice
+    can_sprint: bool
     guard_tables: dict[str, list[int]]  # fixed fields of the guards
     tables: dict[str, list[Any]]  # other arrays that never change
     states: list[str]
@@ -124,7 +147,7 @@ class Layout:
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:
         n = self.sizes
-        columns, clocks = n["columns"], n["clocks"] + 1  # the last clock is the end of the window
+        columns, clocks = n["gradients"], n["clocks"] + 1  # the last clock is the end of the window
         return _record(
             _SCALARS
             | {
@@ -141,15 +164,15 @@ class Layout:
                 "key": ("u8", n["u"]),
                 "drawn_at": ("i8", n["u"]),
                 "guards": (_record(_GUARD), n["guards"]),
-                "zeros": ("i8", n["guards"]),  # the active guards that are on zero
-                "curves": ("i8", n["guards"]),  # the active guards whose roots must be searched for
+                "moving": (_FIXED, n["x"]),  # the state of each of the first rows of `v`
+                "curves": (_FIXED, n["guards"]),  # the guards whose roots must be searched for
                 "arrivals": (_record(_ARRIVAL), n["events"]),
-                "event_clock": ("i8", n["events"]),
-                "event_guards": ("i8", n["events"], n["tests"]),
-                "event_counts": ("i8", n["events"]),  # 1 if users would call it an event
-                "clock_event": ("i8", clocks),
-                "clock_is_direct": ("i8", clocks),
-                "clock_is_sensitive": ("i8", clocks),
+                "event_clock": (_FIXED, n["events"]),
+                "event_guards": (_FIXED, n["events"], n["tests"]),
+                "event_streams": (_FIXED, n["events"] + 1, n["shared_draws"]),
+                "event_counts": (_FIXED, n["events"] + 1),  # 1 if users would call it an event
+                "clock_event": (_FIXED, clocks),
+                "clock_is_sensitive": (_FIXED_TRUTH, clocks),
                 "table_start": ("i8", n["tables"]),
                 "table_rows": ("i8", n["tables"]),
                 "v": ("f8", n["series"], n["order"] + 1),  # Taylor coefficients
@@ -157,15 +180,37 @@ class Layout:
                 "w": ("f8", n["derivative_series"], n["derivative_order"] + 1, columns),
                 "tau": ("f8", columns),  # τ′
                 "delta": ("f8", columns),  # a change in τ′
+                "held": ("f8", n["x"]),  # of each flow, in X
                 "dg": ("f8", columns),  # G of one guard
                 "dg_size": ("f8", columns),
                 "dx": ("f8", n["x"], columns),
                 "dd": ("f8", n["d"], columns),
                 "du": ("f8", n["u"], columns),
                 "ddue": ("f8", clocks, columns),
-                "dtheta": ("f8", n["theta"], columns),
+                "dtheta": (_FIXED_FLOAT, n["theta"], columns),
                 "recent_events": ("i8", HISTORY),
                 "recent_gaps": ("f8", HISTORY),
                 "notes": (_record(_NOTE), 2),
             }
         )
+
+    @property
+    def width(self) -> int:
+        """Of a row of results: each metric, and then each metric's gradient."""
+        return len(self.metrics) * (1 + self.sizes["gradients"])
+
+    def blank(self, lanes: int = 1, is_sprint: bool = False) -> NDArray[Any]:
+        """An array of one record, with its fixed fields."""
+        memory = np.zeros(1, self.dtype)
+        s = memory[0]
+        s.lanes, s.is_polynomial, s.counts_ticks, s.redraws = lanes, self.polynomial, self.counts_ticks, self.redraws
+        s.is_sprint, s.no_event, s.width = is_sprint, len(self.events), self.width
+        s.curve_count, s.moving_count = len(self.tables["curves"]), len(self.tables["moving"])
+        s.first_user_event = sum(origin in ("input", "edge", "switch") for origin in self.event_origins)
+        for name, values in self.tables.items():
+            if np.size(values):
+                s[name][: len(values)] = values
+        for name, values in self.guard_tables.items():
+            s.guards[name][: len(values)] = values
+        np.fill_diagonal(s.dtheta, 1.0)
+        return memory

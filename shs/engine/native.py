@@ -1,4 +1,4 @@
-"""Machine code for a kernel: made by numba, kept as an object file, and loaded again without importing numba."""
+"""Machine code for a kernel: made by LLVM, kept as an object file, and loaded again."""
 
 import ctypes
 import functools
@@ -8,18 +8,17 @@ from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
-import numpy as np
 
+ENTRY = "shs_run"
 SPECIAL_PREFIX = "shs_special_"  # of the functions of scipy.special that a kernel calls
-Entry = Callable[[int, int, int, int], int]  # takes the addresses of the path, θ, the tables and the results
+Entry = Callable[[int, int, int, int, int], None]  # the addresses of the paths, θ, the tables and the results; passes
 
-# Numba's convention puts places for a result and an exception first. Calls through ctypes release the GIL.
-_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 6)
-_UNUSED = (ctypes.c_void_p * 2)()
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, ctypes.c_int64)  # calls through ctypes release the GIL
 _LOCK = threading.RLock()
 _ENGINES: list[Any] = []  # they own the code that is loaded
 
 
+@functools.cache
 def host() -> str:
     """What an object file is specific to."""
     features = llvm.get_host_cpu_features().flatten()
@@ -31,36 +30,48 @@ def _machine() -> Any:
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     features = llvm.get_host_cpu_features().flatten()
-    return target.create_target_machine(llvm.get_host_cpu_name(), features, opt=3, codemodel="jitdefault", jit=True)
+    return target.create_target_machine(
+        llvm.get_host_cpu_name(),
+        features,
+        opt=2,
+        codemodel=__import__("os").environ.get("CM", "jitdefault"),
+        reloc=__import__("os").environ.get("RL", "default"),
+        jit=True,
+    )
 
 
-def compile_object(run: Callable[..., None], dtype: np.dtype[Any]) -> tuple[bytes, str]:
-    """The object code of a kernel's `run`, and the name of its entry point."""
-    import numba
+def compile_object(source: str, lanes: int) -> bytes:
+    """The object code of a module of LLVM IR."""
+    import os
 
-    from shs.engine.runtime.compiler import OPTIONS
-
-    numbers = numba.types.CPointer(numba.float64)
-    signature = numba.void(numba.types.CPointer(numba.from_dtype(dtype)), numbers, numbers, numbers)
     with _LOCK:
-        compiled = numba.cfunc(signature, **OPTIONS)(run)
-        module = llvm.parse_assembly(compiled.inspect_llvm())
-        entry = compiled.native_name.removeprefix("cfunc.")  # the wrapper would need numba's runtime to be loaded
-        module.get_function(entry).linkage = "external"
-        for item in (*module.functions, *module.global_variables):
-            if not item.is_declaration and item.name != entry:
-                item.linkage = "internal"
         machine = _machine()
-        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-        tuning.slp_vectorization = True
-        builder = llvm.create_pass_builder(machine, tuning)
-        builder.getModulePassManager().run(module, builder)
-        if needed := [item.name for item in module.functions if re.match("numba|NRT|_?Py", item.name)]:
-            raise RuntimeError(f"the kernel calls {needed}, which a process without numba lacks")
-        return machine.emit_object(module), entry
+        module = llvm.parse_assembly(source)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        mode = os.environ.get(
+            "PIPE1" if lanes == 1 else "PIPEW",
+            "O2" if lanes == 1 else "sroa,simplify_cfg,new_gvn,dead_store_elimination,aggressive_dce,simplify_cfg",
+        )
+        builder = llvm.create_pass_builder(
+            machine, llvm.create_pipeline_tuning_options(speed_level=int(mode[1]) if mode[0] == "O" else 2)
+        )
+        if mode[0] == "O":
+            passes = builder.getModulePassManager()
+        else:
+            passes = llvm.create_new_module_pass_manager()
+            for name in mode.split(","):
+                getattr(passes, f"add_{name}_pass")()
+        passes.run(module, builder)
+        if lanes > 1:  # or a blend and its store would become a masked store, which is slow on AMD's processors
+            module = llvm.parse_assembly(str(module).replace("  store <", "  store volatile <"))
+        if os.environ.get("DUMP"):
+            open(f"/tmp/k{lanes}.ll", "w").write(str(module))
+            open(f"/tmp/k{lanes}.o", "wb").write(machine.emit_object(module.clone()))
+        return machine.emit_object(module)
 
 
-def link_special(name: str) -> None:
+def _link_special(name: str) -> None:
     from scipy.special import cython_special
 
     capsules = cython_special.__pyx_capi__
@@ -74,12 +85,12 @@ def link_special(name: str) -> None:
     raise LookupError(f"scipy.special has no C function {name} of floats")
 
 
-def load_object(code: bytes, entry: str) -> Entry:
+def load_object(code: bytes) -> Entry:
     with _LOCK:
         for name in set(re.findall(SPECIAL_PREFIX.encode() + rb"([a-z]+)", code)):
-            link_special(name.decode())
+            _link_special(name.decode())
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         _ENGINES.append(engine)
-        return functools.partial(_SIGNATURE(engine.get_function_address(entry)), _UNUSED, _UNUSED)
+        return _SIGNATURE(engine.get_function_address(ENTRY))

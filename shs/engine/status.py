@@ -1,7 +1,6 @@
-"""How a call of a kernel ended."""
+"""The state of a path when a call of its kernel ends."""
 
 RUNNING = 0
-PAUSED = 1  # its budget is spent
 DONE = 2
 STATE_NOT_FINITE = 3
 GUARD_NOT_FINITE = 4

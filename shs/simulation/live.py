@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from shs.engine.layout import TIE
 from shs.errors import InputError
 from shs.model.expressions import Call, Expr, difference, evaluate, walk
-from shs.simulation.machine import Floats, Machine, Program
+from shs.simulation.machine import Floats, Machine, Program, notes_of
 from shs.simulation.readings import Readings
 from shs.simulation.sample import Sample, sample_of
 
@@ -43,7 +43,9 @@ class LivePath:
         events, s.notes["seen"] = s.events, 0
         machine.open_window(until)
         machine.run()
-        notes = {kind: note for kind, note in machine.notes().items() if kind != TIE}  # changing θ makes false ones
+        notes = {
+            kind: note for kind, note in notes_of(machine.memory).items() if kind != TIE
+        }  # changing θ makes false ones
         return sample_of(self._program.layout, machine.results.copy(), int(s.events - events), notes)
 
     def _readings(self) -> Readings:

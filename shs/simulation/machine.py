@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import threading
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shs.engine import status
-from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel
-from shs.engine.layout import NEW_PATH, NEW_WINDOW
+from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel, widened
+from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME
 from shs.engine.structure import Structure
 from shs.model import Model
 from shs.simulation.failures import failure
@@ -20,7 +21,7 @@ from shs.simulation.stalls import StallWatch
 
 Floats = NDArray[np.float64]
 
-_TURN = 100_000  # passes through the event loop in one call; Ctrl-C is seen between calls
+TURN = 100_000  # passes through the event loop in one call; Ctrl-C is seen between calls
 _UNCOMPILED_PACE = 0.005  # Python is slower, so it gets shorter turns and less patience
 _CROWD = 1e-12
 
@@ -32,33 +33,50 @@ class Program:
         self, model: Model, seed: int, tolerance: float, warmup: float, gradients: bool, compiled: bool = True
     ) -> None:
         self.settings = model, seed, tolerance, warmup, gradients, compiled
-        self.model, self.structure = model, Structure(model)
+        self.model, self.structure, self.compiled = model, Structure(model), compiled
         self.pace = 1.0 if compiled else _UNCOMPILED_PACE
+        started = time.perf_counter()
         make = compiled_kernel if compiled else uncompiled_kernel
         self.kernel: Kernel = make(self.structure, taylor_order(tolerance), gradients and bool(model.parameters))
         self.layout = layout = self.kernel.layout
+        self.compile_seconds = time.perf_counter() - started
+        self._sprints, self._wide, self._lock = (
+            layout.can_sprint and not __import__("os").environ.get("NOS"),
+            dict[bool, Kernel](),
+            threading.Lock(),
+        )
         self.tables = np.concatenate([*self.structure.tables, [0.0]])
-        self.width = len(layout.metrics) * (1 + layout.sizes["gradients"])
-        self.blank = np.zeros(1, layout.dtype)
+        self.width = layout.width
+        self.blank = layout.blank()
         s = self.blank[0]
         s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
         s.first_unit = 1.0 if layout.polynomial else model.horizon
-        s.first_user_event = sum(origin in ("input", "edge", "switch") for origin in layout.event_origins)
         rows = [len(table) for table in self.structure.tables]
-        fixed: dict[str, list[Any]] = {
+        numbers: dict[str, list[Any]] = {
             "c": [*self.structure.constants.values()],
             "table_rows": rows,
             "table_start": [*itertools.accumulate(rows[:-1], initial=0)],
         }
-        for name, values in (layout.tables | fixed).items():
+        for name, values in numbers.items():
             if len(values):
                 s[name][: len(values)] = values
-        for name, flags in layout.guard_tables.items():
-            s.guards[name][: len(flags)] = flags
         for stream, name in enumerate(layout.streams):
             s.key[stream] = int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8], "little")
-        np.fill_diagonal(s.dtheta, 1.0)
-        s.dtheta[0, len(s.dtheta) :] = 1.0
+
+    def wide_kernel(self) -> Kernel | None:
+        """The fastest kernel for many paths, if that is not the usual one."""
+        with self._lock:
+            if not self.compiled:
+                return None
+            if self._sprints not in self._wide:
+                started = time.perf_counter()
+                self._wide[self._sprints] = widened(self.kernel, self._sprints)
+                self.compile_seconds += time.perf_counter() - started
+            return self._wide[self._sprints]
+
+    def stop_sprinting(self) -> None:
+        with self._lock:
+            self._sprints = False
 
     def __reduce__(self) -> tuple[type["Program"], tuple[object, ...]]:
         return Program, self.settings
@@ -72,6 +90,11 @@ class Note:
     time: float
     guard: int
     event: int
+
+
+def notes_of(memory: NDArray[Any]) -> dict[int, Note]:
+    """Those in an array of one record."""
+    return {kind: Note(*rest) for kind, (seen, *rest) in enumerate(memory["notes"][0].tolist()) if seen}
 
 
 class Machine:
@@ -91,27 +114,20 @@ class Machine:
         """Let the one path go on to `until`, with metrics that begin now and no warm-up."""
         s = self.s
         if s.status == status.DONE:
-            s.phase, s.path, s.row = NEW_WINDOW, s.path - s.path_step, 0
+            s.status, s.phase, s.path, s.row = status.RUNNING, NEW_WINDOW, s.path - s.path_step, 0
         s.horizon, s.warmup = until, 0.0
 
     def turn(self, passes: int | None = None) -> bool:
         """Run for a while, and say whether all is done."""
-        s = self.s
-        s.budget = budget = int(_TURN * self.program.pace) if passes is None else passes
-        self.program.kernel.run(self.memory, self.thetas, self.program.tables, self.results)
-        if s.status not in (status.PAUSED, status.DONE):
+        s, passes = self.s, int(TURN * self.program.pace) if passes is None else passes
+        opening = s.phase != RESUME  # that takes a pass of its own
+        self.program.kernel.run(self.memory, self.thetas, self.program.tables, self.results, passes + opening)
+        if s.status == status.RUNNING:
+            self._watch.check(s, passes)
+        elif s.status != status.DONE:
             raise failure(self.program.structure, self.program.layout, s)
-        if s.status == status.PAUSED:
-            self._watch.check(s, budget)
         return bool(s.status == status.DONE)
 
     def run(self, stop: threading.Event | None = None) -> None:
         while not (self.turn() or (stop and stop.is_set())):
             pass
-
-    def notes(self) -> dict[int, Note]:
-        return {
-            kind: Note(int(entry.path), float(entry.t), int(entry.guard), int(entry.event))
-            for kind, entry in enumerate(self.s.notes)
-            if entry.seen
-        }

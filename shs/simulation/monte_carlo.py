@@ -46,7 +46,7 @@ def simulate(
     paths = None if paths is None else whole_number(paths, "paths", 1)
     simulator = Simulator(model, seed=seed, tolerance=tolerance, warmup=warmup, workers=workers, executor=executor)
     limit = paths or (1 if not simulator.random else _MOST_PATHS_FOR_PRECISION if precision else _DEFAULT_PATHS)
-    started = time.perf_counter()
+    started = time.perf_counter() - simulator.compile_seconds
     values, gradients = Moments((len(simulator.metrics),)), Moments((len(simulator.metrics), len(model.parameters)))
     events, warnings, precise = 0, dict[str, Caveat](), False
     largest = max(_FIRST_BATCH, _BATCH_NUMBERS // simulator.program.width)
@@ -73,7 +73,7 @@ def simulate(
         warnings=(*model.warnings, *moment_caveats(simulator, gradients, shown), *warnings.values()),
         error_method=method,
         compile_seconds=simulator.compile_seconds,
-        run_seconds=time.perf_counter() - started,
+        run_seconds=time.perf_counter() - started - simulator.compile_seconds,
     )
 
 

@@ -1,27 +1,28 @@
 """Runs numbered paths of a model, in blocks, on threads or on any executor."""
 
+import itertools
 import os
 import threading
-import time
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shs.engine.kernel import DEFAULT_TOLERANCE
+from shs.engine.kernel import DEFAULT_TOLERANCE, LANES
 from shs.engine.layout import TIE
 from shs.errors import InputError
 from shs.model import Model
 from shs.model.schema import Trace
 from shs.model.values import finite_number
+from shs.simulation.blocks import Block, earliest, run_block
 from shs.simulation.live import LivePath
-from shs.simulation.machine import Floats, Machine, Note, Program
+from shs.simulation.machine import Floats, Program
 from shs.simulation.sample import Sample, sample_of
 from shs.simulation.trajectory import Trajectory, record
 
-_Block = tuple[Floats, int, dict[int, Note]]
 _BLOCKS_PER_WORKER = 4
 _REMOTE_BLOCKS = 16
+_PATHS_FOR_LANES = 256  # fewer do not repay the compiling of another kernel
 _NUDGE = 1e-9  # of a parameter's scale, off its bound
 
 
@@ -37,13 +38,7 @@ def _all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _run_block(program: Program, paths: range, thetas: Floats, stop: threading.Event | None = None) -> _Block:
-    machine = Machine(program, paths, thetas)
-    machine.run(stop)
-    return machine.results, int(machine.s.events), machine.notes()
-
-
-def _result(future: Future[_Block]) -> _Block:
+def _result(future: Future[Block]) -> Block:
     """Waits in short spells, since not every platform lets Ctrl-C interrupt a lock."""
     while not wait([future], timeout=0.1).done:
         pass
@@ -91,14 +86,18 @@ class Simulator:
             raise InputError(f"tolerance={tolerance}: it must lie between 1e-16 and 0.01.")
         self.tolerance, self.executor = tolerance, executor
         self.workers = _all_cores() if workers is None else min(whole_number(workers, "workers", 1), 256)
-        started = time.perf_counter()
         self.program = Program(model, whole_number(seed, "seed", 0), tolerance, warmup, gradients, compiled)
-        self.compile_seconds = time.perf_counter() - started
+        self._paths_run = 0
         layout = self.program.layout
         self.metrics, self.parameters, self.random = tuple(layout.metrics), tuple(model.parameters), layout.random
         self.influences = {(metric, parameter) for metric, parameter in layout.influences}
         self.discontinuous = {(metric, parameter): why for metric, parameter, why in layout.discontinuous}
         self.suspect = {(metric, parameter): why for metric, parameter, why in layout.suspect}
+
+    @property
+    def compile_seconds(self) -> float:
+        """So far: the kernel that runs paths side by side is made when there have been enough of them."""
+        return self.program.compile_seconds
 
     def _thetas(self, theta: ArrayLike | None, paths: int) -> Floats:
         thetas = np.atleast_2d(np.asarray([*self.model.theta.values()] if theta is None else theta, dtype=float))
@@ -124,19 +123,25 @@ class Simulator:
         unequal = 1 + np.arange(len(low)) / (np.pi * len(low))  # so that no tie between two parameters survives
         return np.asarray(thetas + _NUDGE * unequal * scale * ((thetas <= low).astype(float) - (thetas >= high)))
 
-    def _run(self, paths: range, thetas: Floats) -> _Block:
+    def _run(self, paths: range, thetas: Floats) -> Block:
         if not paths:
             return np.empty((0, self.program.width)), 0, {}
-        if self.executor is None and min(self.workers, len(paths)) == 1:
-            return _run_block(self.program, paths, thetas)
-        count = min(len(paths), _REMOTE_BLOCKS if self.executor else _BLOCKS_PER_WORKER * self.workers)
-        cuts = [slice(k * len(paths) // count, (k + 1) * len(paths) // count) for k in range(count)]
+        self._paths_run += len(paths)
+        wide = self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
+        grain = LANES if wide else 1  # blocks are multiples of this
+        grains = len(paths) // grain
+        if self.executor is None and min(self.workers, grains) == 1:
+            return run_block(self.program, paths, thetas, wide)
+        count = min(grains, _REMOTE_BLOCKS if self.executor else _BLOCKS_PER_WORKER * self.workers)
+        cuts = itertools.starmap(
+            slice, itertools.pairwise([*(k * grains // count * grain for k in range(count)), None])
+        )
         executor, stop = self.executor or ThreadPoolExecutor(self.workers), None if self.executor else threading.Event()
-        futures: list[Future[_Block]] = []
+        futures: list[Future[Block]] = []
         try:
             for cut in cuts:
                 share = thetas[cut] if len(thetas) > 1 else thetas
-                futures.append(executor.submit(_run_block, self.program, paths[cut], share, stop))
+                futures.append(executor.submit(run_block, self.program, paths[cut], share, wide, stop))
             blocks = [_result(future) for future in futures]
         finally:
             for future in futures:
@@ -144,7 +149,7 @@ class Simulator:
             if stop:
                 stop.set()
                 executor.shutdown()
-        notes = {kind: note for _, _, found in reversed(blocks) for kind, note in found.items()}
+        notes = earliest([block[2] for block in blocks])
         return np.concatenate([block[0] for block in blocks]), sum(block[1] for block in blocks), notes
 
     def record(

@@ -70,12 +70,13 @@ class _Recorder:
         if event:
             firing, streams = s.firings, zip(self.layout.streams, s.u.tolist(), s.drawn_at.tolist(), strict=False)
             draws = {stream: value for stream, value, drawn_at in streams if drawn_at == firing}
-        self.rows.append((s.t, event, values, s.mode.tolist(), s.dx.copy(), s.v[:, 1] / s.unit, s.tau.copy(), draws))
+        lag = s.held[: s.moving_count] - s.v[: s.moving_count, 1] / s.unit  # x′ = dx + lag τ′
+        self.rows.append((s.t, event, values, s.mode.tolist(), s.dx.copy(), lag, s.tau.copy(), draws))
 
     def trajectory(self, complete: bool) -> Trajectory:
-        time, events, values, modes, shifted, flows, tau, draws = zip(*self.rows, strict=True)
+        time, events, values, modes, changes, lags, tau, draws = zip(*self.rows, strict=True)
         layout, columns = self.layout, self.layout.sizes["gradients"]
-        time_derivative, dx, f = np.array(tau)[:, :columns], np.array(shifted)[:, :, :columns], np.array(flows)
+        time_derivative, dx, lag = np.array(tau)[:, :columns], np.array(changes)[:, :, :columns], np.array(lags)
         table = np.array(values).T
         series = dict(zip(layout.states, table, strict=False)) | dict(
             zip(self.computed[::-1], table[::-1], strict=False)
@@ -91,7 +92,7 @@ class _Recorder:
                 if len(automaton.names) > 1
             },
             derivatives={
-                name: dx[:, k] - (f[:, row, None] * time_derivative if row >= 0 else 0.0)
+                name: dx[:, k] + (lag[:, row, None] * time_derivative if row >= 0 else 0.0)
                 for k, (name, row) in enumerate(zip(layout.states, layout.series_rows, strict=True))
                 if name in self.names
             },

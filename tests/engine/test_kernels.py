@@ -50,7 +50,7 @@ def test_the_cache_survives_two_writers_and_damage_and_a_warm_run_needs_no_compi
     script = """
 import sys, shs
 model = shs.parse_model("{horizon: 2, metrics: {m: integral(t)}}")
-print(shs.simulate(model).metrics["m"].mean, *sorted({"numba", "sympy", "scipy"} & sys.modules.keys()))
+print(shs.simulate(model).metrics["m"].mean, *sorted({"sympy", "scipy"} & sys.modules.keys()))
 """
 
     def start():
@@ -61,7 +61,7 @@ print(shs.simulate(model).metrics["m"].mean, *sorted({"numba", "sympy", "scipy"}
     assert start().communicate()[0] == "2.0\n"
     (kernel,) = (tmp_path / "kernels").iterdir()
     kernel.write_bytes(kernel.read_bytes()[:-100])
-    assert start().communicate()[0].split()[:2] == ["2.0", "numba"]
+    assert start().communicate()[0].split()[:2] == ["2.0", "sympy"]
 
 
 def test_no_name_of_a_model_is_code():

@@ -21,7 +21,7 @@ class Expansion(ABC):
         self.state_rows = {state: row for row, state in enumerate(self.automaton.flows)}
         self.guard_rows: dict[int, int] = {}
         self.guard_degrees: dict[int, int] = {}
-        self.helpers: list[tuple[str, str, str, list[str]]] = []  # decorator, signature, purpose and body
+        self.helpers: list[tuple[str, str, list[str]]] = []  # signature, purpose and body
         self.rows = len(self.state_rows)
         used = [*self.automaton.flows.values(), *(guard.expr for guard in self.automaton.guards)]
         self.definitions = self.automaton.needed(used, self.automaton.located)
@@ -37,13 +37,13 @@ class Expansion(ABC):
     def definition_derivatives(self, exprs: list[Expr], moving: bool) -> list[str]:
         """Fill `dd` for the definitions that `exprs` use: all of them, or without `moving` those that only jump."""
         located = self.automaton.located
-        return for_each_parameter(
-            [
-                f"{self.code(primed(symbol))} = {self.code(self.equations.derivative(located[symbol]))}"
-                for symbol in self.automaton.needed(exprs, located)
-                if symbol in self.equations.sensitive and (moving or symbol not in self.automaton.moving)
-            ]
-        )
+        changes = {
+            primed(symbol): self.equations.derivative(located[symbol])
+            for symbol in self.automaton.needed(exprs, located)
+            if symbol in self.equations.sensitive and (moving or symbol not in self.automaton.moving)
+        }
+        lines = [f"{self.code(prime)} = {self.code(self.code.shifted(change))}" for prime, change in changes.items()]
+        return for_each_parameter(lines)
 
     @abstractmethod
     def expand(self) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, Symbol
 
-from shs.engine.codegen.printer import Printer, block, for_each_parameter, remark, when
+from shs.engine.codegen.printer import Printer, block, for_each_parameter, matching, remark, when
 from shs.engine.symbolic.automaton import VARIATES, Event, Kind, Origin, Recipe, tests_of
 from shs.engine.symbolic.equations import Equations, primed
 from shs.engine.symbolic.functions import Kink
@@ -18,6 +18,9 @@ class Firing:
         self.equations, self.code, self.automaton = equations, code, equations.automaton
         self.clocks = [index for index, event in enumerate(self.automaton.events) if event.delay is not None]
         self.requirements: list[str] = []
+        self.redraws = False  # whether a firing may ask for a draw twice
+        self.variates: dict[str, tuple[str, int]] = {}  # for each line that draws one: its name and stream
+        self.shared: dict[tuple[str, int], dict[int, int]] = {}  # for the n-th variate of a name: each event's stream
 
     def _index(self, symbol: Symbol) -> int:
         return self.automaton.variables[symbol].index
@@ -28,8 +31,9 @@ class Firing:
         sensitive = [symbol for symbol in values if symbol in equations.sensitive]
         lines = self._kink_checks(values.values())
         if sensitive:
-            changes = ", ".join(code(equations.across_reset(values[symbol]), exact) for symbol in sensitive)
+            changes = ", ".join(code(code.shifted(equations.across_reset(values[s])), exact) for s in sensitive)
             lines += for_each_parameter([f"{', '.join(code(primed(symbol)) for symbol in sensitive)} = {changes}"])
+            lines += [f"held[{row}] = 0.0" for row, state in enumerate(self.automaton.flows) if state in values]
         if values:
             targets = ", ".join(self.automaton.variables[symbol].label for symbol in values)
             new = ", ".join(code(value, exact) for value in values.values())
@@ -40,7 +44,7 @@ class Firing:
         lines = []
         for guard in sorted({kink.args[0] for expr in exprs for kink in expr.atoms(Kink)}, key=str):
             if (change := self.equations.derivative(guard)) != 0:
-                moved = when(f"{self.code(change)} != 0.0", ["note(s, TIE, -1, AT_KINK)"])
+                moved = when(f"{self.code(self.code.shifted(change))} != 0.0", ["note(s, TIE, -1, AT_KINK)"])
                 lines += when(f"{self.code(guard)} == 0.0", for_each_parameter(moved))
         return lines
 
@@ -51,6 +55,7 @@ class Firing:
         used = sympy.Tuple(*exprs, *(automaton.instant[symbol] for symbol in definitions)).free_symbols
         for symbol in automaton.ordered(used & automaton.draws.keys()):
             again = f"s.drawn_at[{self._index(symbol)}] != s.firings" if drawn and symbol in drawn else ""
+            self.redraws |= bool(again)
             lines += when(again, self._draw(symbol))
         if drawn is not None:
             drawn |= used
@@ -59,11 +64,23 @@ class Firing:
         return lines
 
     def _draw(self, symbol: Symbol) -> list[str]:
-        draw, lines = self.automaton.draws[symbol], []
+        draw, stream = self.automaton.draws[symbol], self._index(symbol)
+        variates = [self._variates(recipe, stream) for recipe in draw.recipes]
+        is_same = all(own == variates[0] for own in variates)
+        lines = variates[0] if is_same else []
         for case, recipe in enumerate(draw.recipes):
             chosen = "" if draw.selector is None else self.code.among(draw.selector, frozenset({case}))
-            lines += when(chosen, self._follow(recipe, symbol))
-        return [*lines, f"s.drawn_at[{self._index(symbol)}] = s.firings"]
+            lines = lines + when(chosen, ([] if is_same else variates[case]) + self._follow(recipe, symbol))
+        return [*lines, f"mark_drawn(s, {stream})"]
+
+    def _variates(self, recipe: Recipe, stream: int) -> list[str]:
+        lines = {
+            f"{self.code(variate)} = {_GENERATORS[name]}(s, {stream})": (name, stream)
+            for name, variate in VARIATES.items()
+            if recipe.value.has(variate)
+        }
+        self.variates |= lines
+        return [*lines]
 
     def _follow(self, recipe: Recipe, symbol: Symbol) -> list[str]:
         lines = self._prepare([recipe.value, *(test for test, _ in recipe.requirements)])
@@ -71,9 +88,6 @@ class Firing:
             self.requirements.append(f"input '{self.automaton.draws[symbol].stream}': {text}")
             failure = f"fail(s, status.BAD_ARGUMENT, {len(self.requirements) - 1}, 0.0)"
             lines += when(f"not {self.code.holds(test)}", [failure])
-        for name, variate in VARIATES.items():
-            if recipe.value.has(variate):
-                lines.append(f"{self.code(variate)} = {_GENERATORS[name]}(s, {self._index(symbol)})")
         return lines + self._assign({symbol: recipe.value}, exact=True)
 
     def _set_states(self, values: dict[Symbol, Expr], checked: bool) -> list[str]:
@@ -89,7 +103,7 @@ class Firing:
         assert event.delay is not None
         lines = self._prepare([event.delay], drawn) + self._kink_checks([event.delay])
         if (change := self.equations.of_due_time(event)) != 0:
-            lines += for_each_parameter([f"ddue[{clock}, p] = {self.code(change)}"])
+            lines += for_each_parameter([f"ddue[{clock}, p] = {self.code(self.code.shifted(change))}"])
         if event.absolute:
             return [*lines, f"s.due[{clock}] = {self.code(event.delay)}{remark(event.name)}"]
         return [*lines, f"set_timer(s, {clock}, {self.code(event.delay)}){remark(event.name)}"]
@@ -122,11 +136,33 @@ class Firing:
         return lines + for_each_parameter([f"{self.code(primed(symbol))} = 0.0" for symbol in integrals])
 
     def fire(self) -> list[str]:
-        return [
-            line
-            for index, event in enumerate(self.automaton.events)
-            for line in block(f"if event == {index}:{remark(event.name)}", [*self._event(index, event), "return"])
-        ]
+        """Variates that several events surely draw are drawn first, so that the lanes make one draw between them."""
+        events = self.automaton.events
+        bodies = [self._event(index, event) for index, event in enumerate(events)]
+        users: dict[tuple[str, int], dict[int, int]] = {}  # the place of each event's line
+        for index, body in enumerate(bodies):
+            drawing = [(place, self.variates[line][0]) for place, line in enumerate(body) if line in self.variates]
+            for rank, (place, name) in enumerate(drawing):
+                users.setdefault((name, sum(name == other for _, other in drawing[:rank])), {})[index] = place
+        lines = []
+        for (name, rank), places in sorted(users.items(), key=lambda item: [*VARIATES].index(item[0][0])):
+            if len(places) > 1:
+                local, stream = f"{_GENERATORS[name]}{rank}", f"s.event_streams[event, {len(self.shared)}]"
+                lines.append(f"{local} = {_GENERATORS[name]}(s, {stream}) if {stream} >= 0 else 0.0")
+                self.shared[name, rank] = {index: self.variates[bodies[index][at]][1] for index, at in places.items()}
+                for index, place in places.items():
+                    bodies[index][place] = f"{self.code(VARIATES[name])} = {local}"
+        return lines + matching("event", [(f"{k}:{remark(events[k].name)}", body) for k, body in enumerate(bodies)])
+
+    @property
+    def event_streams(self) -> list[list[int]]:
+        return [[streams.get(k, -1) for streams in self.shared.values()] for k in range(len(self.automaton.events) + 1)]
+
+    @property
+    def has_random_clocks(self) -> bool:
+        """Whether there are timers, and each is set to a draw with a density."""
+        draws = [self.automaton.draws.get(self.automaton.events[index].delay) for index in self.clocks]
+        return bool(draws) and all(draw and all(way.continuous for way in draw.recipes) for draw in draws)
 
     def _event(self, index: int, event: Event) -> list[str]:
         if event.origin is Origin.NEGATIVE_RATE:
@@ -188,7 +224,7 @@ class Firing:
             place = f"row + {len(metrics)} + {number} * PARAMETERS + p"
             change = self.code(self.equations.derivative(metric))
             gradients.append(f"report(s, results, {place}, {change}, status.GRADIENT_NOT_FINITE, {number})")
-        return lines + block("for p in range(PARAMETERS):", gradients)
+        return lines + for_each_parameter(gradients)
 
     @property
     def streams(self) -> list[str]:

@@ -7,15 +7,15 @@ from shs.engine.codegen import watching
 from shs.engine.codegen.expansion import Expansion
 from shs.engine.codegen.firing import Firing
 from shs.engine.codegen.polynomial import PolynomialExpansion
-from shs.engine.codegen.printer import Printer, added, for_each_parameter, indented, when
+from shs.engine.codegen.printer import Printer, added, indented, when
 from shs.engine.codegen.series import SeriesExpansion
 from shs.engine.layout import Layout
 from shs.engine.runtime import (
     arrivals,
     basics,
     clocks,
-    compiler,
     guards,
+    instants,
     intrinsics,
     loop,
     random,
@@ -27,13 +27,12 @@ from shs.engine.structure import Structure
 from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
 from shs.engine.symbolic.degrees import polynomial_degrees
 from shs.engine.symbolic.dependence import Dependence
-from shs.engine.symbolic.equations import Equations, primed
+from shs.engine.symbolic.equations import Equations
 from shs.engine.symbolic.lowering import lower
 
-_LANES = 4  # derivatives are padded to whole vectors of the processor, with copies of the first
 _ARRAYS = ("theta", "c", "x", "d", "u", "mode", "count", "guards", "v", "w")
-_DERIVATIVES = ("tau", "delta", "dtheta", "dx", "dd", "du", "ddue", "dg", "dg_size")
-_RUNTIME = (arrivals, basics, clocks, compiler, guards, intrinsics, loop, random, roots, steps, taylor)
+_DERIVATIVES = ("held", "tau", "dtheta", "dx", "dd", "du", "ddue", "dg", "dg_size")
+_RUNTIME = (arrivals, basics, clocks, guards, instants, intrinsics, loop, random, roots, steps, taylor)
 _IMPORTS = {
     "shs.engine": ["status"],
     "shs.engine.layout": ["AT_KINK", "TIE"],
@@ -61,11 +60,11 @@ def _words(lines: Iterable[str]) -> set[str]:
     return set(re.findall(r"(?<![.\w])\w+", " ".join(line.partition("  #")[0] for line in lines)))
 
 
-def _function(decorator: str, signature: str, purpose: str, body: list[str]) -> list[str]:
+def _function(signature: str, purpose: str, body: list[str]) -> list[str]:
     words = _words(body)
     arrays = [name for name in (*_ARRAYS, *_DERIVATIVES) if name in words]
     bindings = [f"{', '.join(arrays)} = {', '.join(f's.{name}' for name in arrays)}"] if arrays else []
-    return ["", "", f"@{decorator}", f"def {signature}:", *indented([f'"""{purpose}"""', *bindings, *body])]
+    return ["", "", f"def {signature}:", *indented([f'"""{purpose}"""', *bindings, *body])]
 
 
 def _advance(expansion: Expansion) -> list[str]:
@@ -76,16 +75,6 @@ def _advance(expansion: Expansion) -> list[str]:
     return lines
 
 
-def _shift(expansion: Expansion) -> list[str]:
-    rows, code = expansion.state_rows, expansion.code
-    unit = " / s.unit" if isinstance(expansion, SeriesExpansion) else ""
-    lines = [f"f{row} = v[{row}, 1]{unit}{code.label(state)}" for state, row in rows.items()]
-    changes = [
-        f"{code(primed(state))} = total({code(primed(state))}, f{row} * delta[p])" for state, row in rows.items()
-    ]
-    return lines + for_each_parameter(changes)
-
-
 def generate(structure: Structure, order: int, gradients: bool) -> tuple[str, Layout]:
     automaton = lower(structure.model)
     equations, code = Equations(automaton, gradients), Printer(automaton)
@@ -93,28 +82,31 @@ def generate(structure: Structure, order: int, gradients: bool) -> tuple[str, La
     expansion = PolynomialExpansion(equations, code, degrees) if degrees else SeriesExpansion(equations, code, order)
     firing = Firing(equations, code)
     parts = [
-        ("called", "start(s, data)", "Set the modes, states and timers at t = 0.", firing.start()),
-        ("inlined", "open_window(s)", "Begin the integrals and counts anew.", firing.open_window()),
-        ("inlined", "look(s)", "Expand the flow, watch the guards and pick an event.", watching.look(expansion)),
-        ("inlined", "plan(s, reach)", "How long time may pass.", expansion.plan()),
-        ("inlined", "advance(s, wait)", "Follow the flow.", _advance(expansion)),
-        ("inlined", "snap(s, j)", "Make a met guard exactly zero.", watching.snap(expansion)),
-        ("inlined", "fire(s, event, data)", "Reset states, change mode and set timers.", firing.fire()),
-        ("called", "finish(s, data, results)", "Report the metrics and their gradients.", firing.finish()),
+        ("start(s, data)", "Set the modes, states and timers at t = 0.", firing.start()),
+        ("open_window(s)", "Begin the integrals and counts anew.", firing.open_window()),
+        ("look(s)", "Expand the flow, and watch the guards.", watching.look(expansion)),
+        ("pick(s)", "Find the first event whose condition holds.", watching.pick(expansion)),
+        ("plan(s, reach)", "How long time may pass.", expansion.plan()),
+        ("advance(s, wait)", "Follow the flow.", _advance(expansion)),
+        ("snap(s, j)", "Make a met guard exactly zero.", watching.snap(expansion)),
+        ("fire(s, event, data)", "Reset states, change mode and set timers.", firing.fire()),
+        ("finish(s, data, results)", "Report the metrics and their gradients.", firing.finish()),
     ]
-    if equations.sensitive:
+    if isinstance(expansion, PolynomialExpansion) and _can_sprint(expansion):
         parts += [
-            ("called", "guard_derivative(s, j)", "G = dg/dθ.", watching.guard_derivative(expansion)),
-            ("inlined", "shift(s)", "X += f δ, for a change δ in τ′.", _shift(expansion)),
+            ("refresh(s)", "Bring the flows that change with time up to date.", expansion.changing),
+            ("meet(s, j, slope)", "Snap a met guard, and find the event that it sets off.", watching.meet(expansion)),
         ]
+    if equations.sensitive:
+        parts.append(("guard_derivative(s, j)", "G = dg/dθ.", watching.guard_derivative(expansion)))
     body = [line for part in (*expansion.helpers, *parts) for line in _function(*part)]
-    body += ["", "", f"run = event_loop({', '.join(signature.partition('(')[0] for _, signature, _, _ in parts)})"]
+    hooks = [signature.partition("(")[0] for signature, _, _ in parts]
+    body += ["", "", "run = event_loop(", *indented(f"{hook}={hook}," for hook in hooks), ")"]
     words = _words(body)
     used = {module: [name for name in names if name in words] for module, names in _IMPORTS.items()}
     imports = [f"from {module} import {', '.join(names)}" for module, names in used.items() if names]
     layout = _layout(structure, expansion, firing)
-    counts = f"PARAMETERS, COLUMNS = {layout.sizes['gradients']}, {layout.sizes['columns']}"
-    source = [_HEADER, *imports, "", counts, *body, ""]
+    source = [_HEADER, *imports, "", f"PARAMETERS = {layout.sizes['gradients']}", *body, ""]
     return "\n".join(source), layout
 
 
@@ -141,21 +133,31 @@ def _event_tables(expansion: Expansion, timed: list[int]) -> dict[str, list[int]
     tested = [[*dict.fromkeys(test.guard for test in tests_of(event.condition))] for event in events]
     width = max([1, *map(len, tested)])
     sensitive = [int(expansion.equations.of_due_time(events[index]) != 0) for index in timed]
-    knows_flow = isinstance(expansion, PolynomialExpansion)
     return {
         "event_clock": [timed.index(index) if index in timed else -1 for index in range(len(events))],
         "event_guards": [tests + [-1] * (width - len(tests)) for tests in tested],
         "event_counts": [int(event.origin in (Origin.INPUT, Origin.USER)) for event in events],
-        "clock_event": timed,
+        "clock_event": [*timed, len(events)],
         "clock_is_sensitive": sensitive,
-        "clock_is_direct": [int(knows_flow or not needs_flow) for needs_flow in sensitive],
     }
+
+
+def _can_sprint(expansion: Expansion) -> bool:
+    """Whether each guard that moves is a line that can be made exactly zero, and no event waits for an arrival."""
+    automaton = expansion.automaton
+    return (
+        isinstance(expansion, PolynomialExpansion)
+        and not expansion.guard_rows
+        and all(guard.snap for guard in automaton.guards if automaton.moves(guard.expr))
+        and not any(test.arrival for event in automaton.events for test in tests_of(event.condition))
+    )
 
 
 def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layout:
     automaton: Automaton = expansion.automaton
     dependence = Dependence(automaton)
     tables = _event_tables(expansion, firing.clocks)
+    moving = [automaton.variables[state].index for state in expansion.state_rows]
     reasons: dict[bool, dict[tuple[str, str], str]] = {True: {}, False: {}}
     for jump in dependence.jumps():
         for pair in dependence.pairs(jump):
@@ -169,11 +171,11 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
         sizes={str(kind): size for kind, size in automaton.sizes.items()}
         | {
             "gradients": gradients,
-            "columns": gradients if gradients < 3 else -(-gradients // _LANES) * _LANES,
             "clocks": len(firing.clocks),
             "guards": len(automaton.guards),
             "events": len(automaton.events),
             "tests": max((len({test.guard for test in tests_of(e.condition)}) for e in automaton.events), default=1),
+            "shared_draws": len(firing.shared),
             "tables": len(structure.tables),
             "series": expansion.rows,
             "order": expansion.order,
@@ -181,8 +183,11 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
             "derivative_order": expansion.derivative_order,
         },
         polynomial=isinstance(expansion, PolynomialExpansion),
+        counts_ticks=not firing.has_random_clocks,
+        redraws=firing.redraws,
+        can_sprint=_can_sprint(expansion),
         guard_tables=_guard_tables(expansion, dependence),
-        tables=tables,
+        tables=tables | {"curves": [*expansion.guard_rows], "moving": moving, "event_streams": firing.event_streams},
         states=labels(Kind.STATE),
         series_rows=[expansion.state_rows.get(state, -1) for state in automaton.of_kind(Kind.STATE)],
         guards=[expansion.code.named(guard.expr) for guard in automaton.guards],

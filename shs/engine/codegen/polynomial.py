@@ -33,6 +33,7 @@ class PolynomialExpansion(Expansion):
         self.order = max(2, *degrees.values(), *self.guard_degrees.values())
         self.known: dict[Expr, Coefficients] = {TIME: ["s.t", "1.0"]}
         self.lines: list[str] = []
+        self.changing: list[str] = []  # the lines of `expand` whose values change between events
         self.locals = 0
 
     def _local(self, code: str) -> str:
@@ -82,6 +83,7 @@ class PolynomialExpansion(Expansion):
         automaton, code = self.automaton, self.code
         still = [symbol for symbol in self.definitions if symbol not in automaton.moving]
         for symbol in (*still, *self.degrees):
+            earlier = len(self.lines)
             if symbol in self.definitions:
                 value, *rest = self._of(automaton.located[symbol])
                 self.lines.append(f"{code(symbol)} = {value}{code.label(symbol)}")
@@ -95,6 +97,8 @@ class PolynomialExpansion(Expansion):
                 ]
                 for place, value in zip(self.known[symbol][1:], flow, strict=True):
                     self.lines.append(f"{place} = {value}{code.label(symbol)}")
+            if self.degrees.get(symbol, 0) > 1 or (symbol in self.definitions and symbol in automaton.moving):
+                self.changing += self.lines[earlier:]
         return self._take_lines()
 
     def watch_moving(self, index: int) -> list[str]:
@@ -113,8 +117,6 @@ class PolynomialExpansion(Expansion):
         for state in self.automaton.flows:
             value, *rest = self.known[state]
             lines.append(f"{value} += wait * {_horner(rest)}{self.code.label(state)}")
-            if len(rest) > 1 and self.equations.sensitive:  # f⁻, for a timer that fires without another look
-                lines.append(f"{rest[0]} += wait * {_horner([f'{k}.0 * {c}' for k, c in enumerate(rest[1:], 2)])}")
         return lines
 
     def _advance_derivatives(self) -> list[str]:

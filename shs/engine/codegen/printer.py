@@ -38,7 +38,12 @@ def when(condition: str, lines: Sequence[str], comment: str = "") -> list[str]:
 
 
 def for_each_parameter(lines: Sequence[str]) -> list[str]:
-    return block("for p in range(COLUMNS):", lines)
+    return block("for p in range(PARAMETERS):", lines)
+
+
+def matching(subject: str, cases: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
+    """A `match`, from the headers and the lines of its cases."""
+    return block(f"match {subject}:", [line for header, lines in cases for line in block(f"case {header}", lines)])
 
 
 def remark(text: str) -> str:
@@ -84,6 +89,10 @@ class Printer:
         for symbol, variable in automaton.variables.items():
             self.codes[symbol] = f"{variable.kind}[{variable.index}]"
             self.codes[primed(symbol)] = f"d{variable.kind}[{variable.index}, p]"
+        self._shifts: dict[Expr, Expr] = {}
+        for row, state in enumerate(automaton.flows):
+            held = Symbol(f"held{row}")
+            self.codes[held], self._shifts[primed(state)] = f"held[{row}]", primed(state) + held * TAU
 
     def __call__(self, expr: Expr, exact: bool = False) -> str:
         if expr.is_Symbol:
@@ -161,6 +170,10 @@ class Printer:
             return " & ".join(f"({code} != {value})" for value in sorted(others))
         tests = [f"({code} == {value})" for value in sorted(values)]
         return tests[0] if len(tests) == 1 else f"({' | '.join(tests) or False})"
+
+    def shifted(self, change: Expr) -> Expr:
+        """A derivative at an instant of events, when that of a moving state is X = dx + held τ′."""
+        return change.xreplace(self._shifts)
 
     def label(self, symbol: Symbol) -> str:
         return remark(self.automaton.variables[symbol].label)

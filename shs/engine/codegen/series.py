@@ -185,7 +185,7 @@ class SeriesExpansion(Expansion):
             return []
         arguments = "".join(f", a{number}" for number in range(len(self.constants)))
         body = ["step = s.unit * (1.0 / (k + 1))", *lines]
-        self.helpers.append(("inlined", f"{name}(s, k{arguments})", "Coefficient k of each series.", body))
+        self.helpers.append((f"{name}(s, k{arguments})", "Coefficient k of each series.", body))
         if len(lines) * self.order**2 > _UNROLLED_SIZE:
             return [*self.constants, *block(f"for k in range({self.order}):", [f"{name}(s, k{arguments})"])]
         return [*self.constants, *(f"{name}(s, {k}{arguments})" for k in range(self.order))]

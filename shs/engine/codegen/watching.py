@@ -2,8 +2,10 @@
 
 import itertools
 
+from sympy import Expr
+
 from shs.engine.codegen.expansion import Expansion
-from shs.engine.codegen.printer import block, compared, for_each_parameter, remark, when
+from shs.engine.codegen.printer import compared, for_each_parameter, matching, remark, when
 from shs.engine.symbolic.automaton import Condition, Event, Origin, Test, tests_of
 
 
@@ -24,57 +26,74 @@ def _propose(expansion: Expansion, index: int, event: Event) -> list[str]:
     lines = [f"await_arrival(s, {test.guard}, {index})" for test in tests_of(event.condition) if test.arrival][:1]
     if event.origin is Origin.SWITCH and event.move:
         holds = f"({holds} != ({expansion.code(event.move[0])} == 1))"
-    return [*lines, f"s.event = choose({holds} & (s.event > {index}), {index}, s.event){remark(event.name)}"]
+    return [*lines, f"event = choose({holds}, {index}, event){remark(event.name)}"]
+
+
+def _grouped(parts: list[tuple[str, list[str]]]) -> list[str]:
+    """Each part's lines under its condition, which neighbours share."""
+    groups = itertools.groupby(parts, lambda part: part[0])
+    return [line for active, group in groups for line in when(active, [line for _, lines in group for line in lines])]
 
 
 def look(expansion: Expansion) -> list[str]:
-    """Each event is tested as soon as the last of its guards has been looked at."""
     automaton, code = expansion.automaton, expansion.code
-    lines = expansion.expand()
-    tested: dict[int, list[tuple[int, Event]]] = {}
-    for index, event in enumerate(automaton.events):
-        if event.condition:
-            tested.setdefault(max(test.guard for test in tests_of(event.condition)), []).append((index, event))
-    activity = [code.active(guard.contexts) for guard in automaton.guards]
-    for active, indices in itertools.groupby(range(len(activity)), activity.__getitem__):
-        group: list[str] = []
-        for j in indices:
-            expr = automaton.guards[j].expr
-            if automaton.moves(expr):
-                group += expansion.watch_moving(j)
-            else:
-                group.append(f"watch_level(s, {j}, {', '.join(code.terms(expr))})")
-            group[-1] += remark(code.named(expr))
-            for index, event in tested.get(j, ()):
-                feasible = code.active(event.contexts)
-                group += when("" if feasible == active else feasible, _propose(expansion, index, event))
-        lines += when(active, group)
-    return lines
+    lines, parts = expansion.expand(), []
+    for j, guard in enumerate(automaton.guards):
+        if automaton.moves(guard.expr):
+            watch = expansion.watch_moving(j)
+        else:
+            watch = [f"watch_level(s, {j}, {', '.join(code.terms(guard.expr))})"]
+        watch[-1] += remark(code.named(guard.expr))
+        parts.append((code.active(guard.contexts), watch))
+    return lines + _grouped(parts)
+
+
+def _proposals(expansion: Expansion, guard: int | None = None) -> list[str]:
+    """From the last event to the first, which so has the last word. With `guard`, only the events that test it."""
+    parts = [
+        (expansion.code.active(event.contexts), _propose(expansion, index, event))
+        for index, event in enumerate(expansion.automaton.events)
+        if any(guard in (None, test.guard) for test in tests_of(event.condition))
+    ]
+    return _grouped(parts[::-1])
+
+
+def pick(expansion: Expansion) -> list[str]:
+    return ["event = s.no_event", *_proposals(expansion), "s.event = event"]
 
 
 def snap(expansion: Expansion) -> list[str]:
     code = expansion.code
     snaps = [(j, guard.snap) for j, guard in enumerate(expansion.automaton.guards) if guard.snap]
-    return [
-        line
-        for j, (state, value) in snaps
-        for line in block(f"if j == {j}:", [f"{code(state)}, guards[{j}].slack = {code(value)}, 0.0", "return"])
+    cases = [(f"{j}:", [f"{code(state)}, guards[{j}].slack = {code(value)}, 0.0"]) for j, (state, value) in snaps]
+    return matching("j", cases)
+
+
+def meet(expansion: Expansion) -> list[str]:
+    cases = [
+        (f"{j}:", [f"snap(s, {j})", f"guards[{j}].side = slope", *_proposals(expansion, j)])
+        for j, guard in enumerate(expansion.automaton.guards)
+        if guard.snap
     ]
+    return ["event = s.no_event", *matching("j", cases), "return event"]
 
 
 def guard_derivative(expansion: Expansion) -> list[str]:
     """G of guard j, and the size of its terms."""
-    automaton, code = expansion.automaton, expansion.code
-    derivatives = [expansion.equations.of_guard(guard) for guard in automaton.guards]
-    users = [
-        j
+    automaton, code, equations = expansion.automaton, expansion.code, expansion.equations
+    users = {
+        j: guard.expr
         for j, guard in enumerate(automaton.guards)
-        if expansion.equations.sensitive & guard.expr.free_symbols & automaton.located.keys()
-    ]
-    definitions = expansion.definition_derivatives([automaton.guards[j].expr for j in users], moving=True)
-    lines = when(" | ".join(f"(j == {j})" for j in users), definitions)
-    for j, derivative in enumerate(derivatives):
-        if derivative != 0:
-            body = for_each_parameter([f"dg[p], dg_size[p] = {', '.join(code.terms(derivative))}"])
-            lines += block(f"if j == {j}:", [*body, "return"])
-    return lines + for_each_parameter(["dg[p] = dg_size[p] = 0.0"])
+        if equations.sensitive & guard.expr.free_symbols & automaton.located.keys()
+    }
+    definitions = expansion.definition_derivatives([*users.values()], moving=True)
+    cases: dict[Expr, list[str]] = {}
+    for j, guard in enumerate(automaton.guards):
+        cases.setdefault(equations.of_guard(guard), []).append(str(j))
+
+    def stored(derivative: Expr) -> list[str]:
+        return for_each_parameter([f"dg[p], dg_size[p] = {', '.join(code.terms(code.shifted(derivative)))}"])
+
+    return matching("j", [(f"{' | '.join(map(str, users))}:", definitions)]) + matching(
+        "j", [(f"{' | '.join(indices)}:", stored(derivative)) for derivative, indices in cases.items()]
+    )

@@ -7,8 +7,7 @@ So the loss of one after a streak of ever shorter gaps stops the run as Zeno beh
 from shs.engine import status
 from shs.engine.runtime.basics import fail
 from shs.engine.runtime.clocks import SAME_TIME
-from shs.engine.runtime.compiler import called, inlined
-from shs.engine.runtime.intrinsics import Path, choose
+from shs.engine.runtime.intrinsics import Path, called, choose
 
 
 @called
@@ -18,21 +17,19 @@ def _is_lost(s: Path, j: int, event: int) -> bool:
         return False
     if guard.met_at == s.instant:  # it should rebound, but too slowly to see
         return arrival.streak >= 2 and arrival.armed_at < 0 and guard.slope == 0.0 and s.v[guard.row, 1] != 0.0
-    turned_unseen = s.fresh != 0 and (guard.side > 0.0) != (arrival.side > 0.0) and arrival.side != 0.0
+    turned_unseen = s.fresh and (guard.side > 0.0) != (arrival.side > 0.0) and arrival.side != 0.0
     return turned_unseen or (guard.sign == 0.0 and arrival.streak >= 8 and arrival.gap <= 1e-6 * arrival.first_gap)
 
 
-@inlined
 def await_arrival(s: Path, j: int, event: int) -> None:
     """The event is feasible. If a step has just ended, it was so during that step."""
     arrival = s.arrivals[event]
-    arrival.armed_at = choose(s.fresh != 0, s.instant, arrival.armed_at)
+    arrival.armed_at = choose(s.fresh, s.instant, arrival.armed_at)
     if arrival.streak > 0 and _is_lost(s, j, event):
         fail(s, status.ZENO, event, 0.0)
     arrival.side = s.guards[j].side
 
 
-@inlined
 def has_arrived(s: Path, j: int, event: int) -> bool:
     guard = s.guards[j]
     return (guard.met_at == s.instant) & (guard.sign == 0.0) & (s.arrivals[event].armed_at == s.instant)

@@ -3,43 +3,38 @@
 import numpy as np
 
 from shs.engine import status
-from shs.engine.runtime.compiler import called, inlined
-from shs.engine.runtime.intrinsics import Array, Path, choose
+from shs.engine.runtime.intrinsics import Array, Path, called, choose, rarely
 
 INFINITY = np.inf
 
 
-@inlined
 def finite(value: float) -> bool:
     return abs(value) < INFINITY
 
 
-@inlined
 def scaled(slope: float, change: float) -> float:
     return choose(change == 0.0, 0.0, slope * change)
 
 
-@inlined
 def power_log(base: float) -> float:
     return choose(base == 0.0, 0.0, np.log(base))
 
 
-@inlined
 def fail(s: Path, code: int, culprit: int, detail: float) -> None:
     """Stop the path. The first failure is the one reported."""
-    if s.status == status.RUNNING:
+    if s.is_sprint:
+        s.doubted = True
+    elif rarely(s.status == status.RUNNING):
         s.status, s.culprit, s.detail = code, culprit, detail
 
 
-@called
 def note(s: Path, kind: int, guard: int, event: int) -> None:
     """Remember the first tie, or the first grazing."""
     entry = s.notes[kind]
-    if not entry.seen:
+    if rarely(not entry.seen):
         entry.seen, entry.path, entry.t, entry.guard, entry.event = 1, s.path, s.t, guard, event
 
 
-@inlined
 def lookup(s: Path, data: Array, table: int, row: float) -> float:
     if row >= s.table_rows[table]:
         fail(s, status.TRACE_ENDED, table, 0.0)
@@ -47,7 +42,7 @@ def lookup(s: Path, data: Array, table: int, row: float) -> float:
     return data[s.table_start[table] + int(row)]
 
 
-@inlined
+@called
 def search(s: Path, data: Array, table: int, value: float) -> float:
     """The first row of an increasing table that is at least `value`."""
     low, high = 0, s.table_rows[table] - 1
@@ -58,7 +53,6 @@ def search(s: Path, data: Array, table: int, value: float) -> float:
     return float(low)
 
 
-@inlined
 def report(s: Path, results: Array, place: int, value: float, failure: int, metric: int) -> None:
     results[place] = value
     if not finite(value):

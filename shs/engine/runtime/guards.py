@@ -3,57 +3,68 @@
 import numpy as np
 
 from shs.engine.layout import GRAZING
-from shs.engine.runtime.basics import INFINITY, finite, note
-from shs.engine.runtime.compiler import called, inlined
-from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path, choose
+from shs.engine.runtime.basics import finite, note
+from shs.engine.runtime.intrinsics import (
+    EPSILON,
+    ROUND_OFF,
+    Array,
+    Path,
+    called,
+    choose,
+    in_all_lanes,
+    rarely,
+)
 from shs.engine.runtime.roots import approach, first_root, size_at, value_at
+from shs.engine.runtime.sprint import glance_at_level, glance_at_line
 
 _CLEAR = 16.0  # a value this many times the noise has surely left zero
 _MEMORY = 0.25  # the error of a step counts for this share in the next, which is less than a decay could leave
 
 
-@inlined
-def _on_zero(s: Path, j: int, value: float, slope: float, size: float) -> None:
-    """Hold a guard at zero until it moves, and record whether motion has just brought it there."""
+def _judge(s: Path, j: int, value: float, slope: float, is_clear: bool) -> None:
+    """A guard that is not clear of zero is held there until it moves."""
     guard = s.guards[j]
-    if not finite(value):
-        s.broken, slope = j, np.nan
-    if s.fresh and (guard.sign != 0.0 or s.arrived == j):
-        guard.met_at, guard.skip = s.instant, 0.0
-        guard.slack = 2.0 * abs(value)
+    guard.sign, guard.side = choose(is_clear, value, 0.0), choose(is_clear, value, slope)
+    guard.slope, guard.on_zero = slope, not is_clear
+    s.zero_count += not is_clear
+    s.zero = choose(is_clear, s.zero, j)
+    if rarely(not finite(value)):
+        s.broken, guard.side, guard.slope = j, np.nan, np.nan
+
+
+def _meet(s: Path, j: int, value: float, slope: float, size: float, is_clear: bool) -> None:
+    """Record whether motion has just brought a guard to zero."""
+    guard = s.guards[j]
+    is_met = s.fresh and not is_clear and (guard.sign != 0.0 or s.arrived == j)
+    guard.met_at = choose(is_met, s.instant, guard.met_at)
+    guard.slack = choose(is_clear, 0.0, choose(is_met, 2.0 * abs(value), guard.slack))
+    if s.curve_count and is_met:
+        guard.skip = 0.0
         if slope != 0.0:
             s.blur = max(s.blur, 2.0 * (abs(value) + EPSILON * size) / abs(slope))
-    guard.sign, guard.side, guard.slope = 0.0, slope, slope
-    s.zeros[s.zero_count] = j
-    s.zero_count += 1
 
 
-@inlined
 def watch_level(s: Path, j: int, value: float, size: float) -> None:
     """A guard that only jumps."""
-    guard = s.guards[j]
-    if abs(value) > ROUND_OFF * size:
-        guard.sign = guard.side = value
+    if s.is_sprint:
+        in_all_lanes(glance_at_level, s, j, value, size)
     else:
-        guard.sign = 0.0
-        _on_zero(s, j, value, 0.0, size)
+        _judge(s, j, value, 0.0, abs(value) > ROUND_OFF * size)
 
 
-@inlined
 def watch_line(s: Path, j: int, value: float, slope: float, size: float) -> None:
     """A guard that is linear in time."""
-    guard = s.guards[j]
-    if abs(value) > ROUND_OFF * size + guard.slack + abs(slope) * s.slip and s.arrived != j:
-        guard.sign, guard.side, guard.slack = value, value, 0.0
-        root = -value / slope
-        root = choose(root > 0.0, root, INFINITY)
-        s.root_guard = choose(root < s.root, j, s.root_guard)
-        s.root = choose(root < s.root, root, s.root)
-    else:
-        _on_zero(s, j, value, slope, size)
+    if s.is_sprint:
+        in_all_lanes(glance_at_line, s, j, value, slope, size)
+        return
+    is_clear = abs(value) > ROUND_OFF * size + s.guards[j].slack + abs(slope) * s.slip and s.arrived != j
+    _meet(s, j, value, slope, size, is_clear)
+    _judge(s, j, value, slope, is_clear)
+    root = -value / slope
+    is_first = is_clear and 0.0 < root < s.root
+    s.root, s.root_guard = choose(is_first, root, s.root), choose(is_first, j, s.root_guard)
 
 
-@inlined
 def _time_in_noise(c: Array, degree: int, noise: float) -> float:
     """How long a curve that starts at 0 takes to rise out of its noise; or 0 if its slope alone does that."""
     clear = _CLEAR * noise
@@ -70,7 +81,8 @@ def _time_in_noise(c: Array, degree: int, noise: float) -> float:
 def _curve_on_zero(s: Path, j: int) -> None:
     guard = s.guards[j]
     c, degree, blur = s.v[guard.row], guard.degree, s.blur
-    _on_zero(s, j, c[0], c[1] / s.unit, guard.terms)
+    _meet(s, j, c[0], c[1] / s.unit, guard.terms, False)
+    _judge(s, j, c[0], c[1] / s.unit, False)
     c[0] = 0.0
     if guard.met_at == s.instant and (s.fresh or guard.skip > 0.0):
         guard.skip = _time_in_noise(c, degree, guard.noise) * s.unit
@@ -89,14 +101,11 @@ def _curve_on_zero(s: Path, j: int) -> None:
         guard.slope = 0.0
 
 
-@inlined
 def watch_curve(s: Path, j: int, size: float) -> None:
     """Any other guard, whose Taylor coefficients are in its row of `v`."""
     guard = s.guards[j]
     value = s.v[guard.row, 0]
-    guard.terms = size
-    s.curves[s.curve_count] = j
-    s.curve_count += 1
+    guard.terms, guard.is_watched = size, True
     crossed = s.fresh and (s.arrived == j or np.sign(value) * guard.sign < 0.0)
     if abs(value) > ROUND_OFF * size + guard.slack and not crossed:
         guard.sign, guard.side, guard.slack = value, value, 0.0
@@ -104,45 +113,43 @@ def watch_curve(s: Path, j: int, size: float) -> None:
         _curve_on_zero(s, j)
 
 
-@inlined
 def _floor(guard: Path, error: float) -> float:
     """The error in a curve's value before the present step: round-off, and for a series that of the last steps."""
     return ROUND_OFF * guard.terms + (error * guard.travel if error > ROUND_OFF else 0.0)
 
 
-@inlined
 def _stays_clear(c: Array, span: float, error: float, floor: float) -> bool:
     """A quick test that spares most steps the search for a root."""
     return approach(c, span) + floor < (1.0 - 4.0 * error) * abs(c[0])
 
 
-@called
 def find_curve_roots(s: Path, limit: float, error: float) -> None:
     """Lower `s.root` to the first root of any curve within `limit`. `error` is that of the coefficients."""
     for position in range(s.curve_count):
         j = s.curves[position]
         guard = s.guards[j]
-        start = guard.judged_at if guard.sign == 0.0 else 0.0
-        end = min(limit, s.root) / s.unit
-        c, floor = s.v[guard.row], _floor(guard, error)
-        root = INFINITY
-        if not (guard.is_edge and guard.sign != 0.0) and not _stays_clear(c, end, error, floor):
-            root = first_root(c, guard.degree, start, end, error, floor, s.work[:]) * s.unit
-        if root < s.root:
-            s.root, s.root_guard = root, j
+        if guard.is_watched and not (guard.is_edge and guard.sign != 0.0):
+            end = min(limit, s.root) / s.unit
+            c, floor = s.v[guard.row], _floor(guard, error)
+            if rarely(not _stays_clear(c, end, error, floor)):
+                start = guard.judged_at if guard.sign == 0.0 else 0.0
+                root = first_root(c, guard.degree, start, end, error, floor, s.work) * s.unit
+                if root < s.root:
+                    s.root, s.root_guard = root, j
 
 
-@inlined
 def carry_curves(s: Path, wait: float, error: float) -> None:
     """Before a step: what the next look needs to tell a met guard from round-off."""
+    span = wait / s.unit
     for position in range(s.curve_count):
         guard = s.guards[s.curves[position]]
-        c, span = s.v[guard.row], wait / s.unit
-        travel = span * size_at(c, 1, len(c) - 1, span)
-        guard.noise = error * (abs(c[0]) + travel) + _floor(guard, error)
-        guard.travel = max(travel, _MEMORY * guard.travel)
-        if guard.sign == 0.0:
-            halfway = value_at(c, 0, guard.degree, 0.5 * span)
-            if abs(halfway) > guard.noise + guard.slack:
-                guard.sign, guard.slack = halfway, 0.0
-        guard.slack = max(guard.slack, ROUND_OFF * travel)
+        if guard.is_watched:
+            c = s.v[guard.row]
+            travel = span * size_at(c, 1, len(c) - 1, span)
+            guard.noise = error * (abs(c[0]) + travel) + _floor(guard, error)
+            guard.travel = max(travel, _MEMORY * guard.travel)
+            if rarely(guard.sign == 0.0):
+                halfway = value_at(c, 0, guard.degree, 0.5 * span)
+                if abs(halfway) > guard.noise + guard.slack:
+                    guard.sign, guard.slack = halfway, 0.0
+            guard.slack = max(guard.slack, ROUND_OFF * travel)

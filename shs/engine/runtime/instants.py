@@ -1,7 +1,9 @@
 """The derivative τ′ of the present instant, and the check that events which coincide agree on it.
 
-While events fire, `dx` holds X = x′ + f τ′. An event whose own τ′ differs from the present one by δ adds f δ to X and
-δ to τ′. An event set off by another has δ = 0. Before time goes on, δ = −τ′ leaves x′(τ⁺) = X − f⁺ τ′.
+While events fire, the derivative of a state is X = x′ + f τ′. An event whose own τ′ differs from the present one by δ
+adds f δ to X and δ to τ′. An event set off by another has δ = 0. When time goes on, x′(τ⁺) = X − f⁺ τ′.
+
+An instant changes few of the flows, so X is kept as `dx` + `held` τ′. Then `dx` stays as it is for the other states.
 """
 
 from collections.abc import Callable
@@ -9,24 +11,25 @@ from collections.abc import Callable
 from shs.engine.layout import TIE
 from shs.engine.runtime.basics import note
 from shs.engine.runtime.clocks import AT_HORIZON, remaining
-from shs.engine.runtime.compiler import called, inlined
-from shs.engine.runtime.intrinsics import Path
+from shs.engine.runtime.intrinsics import Path, called, choose, rarely, total
 
 _AGREEMENT = 1e-7  # relative to its terms, a derivative this small is 0
 
 Hook = Callable[..., None]
 
 
-@inlined
-def _moves_guard(s: Path) -> bool:
+def _moves_guard_in(s: Path, p: int) -> bool:
+    return abs(s.dg[p]) > _AGREEMENT * s.dg_size[p]
+
+
+def moves_guard(s: Path) -> bool:
     """Whether θ moves the guard of `dg` off zero at this instant."""
     moves = False
     for p in range(len(s.tau)):
-        moves |= abs(s.dg[p]) > _AGREEMENT * s.dg_size[p]
+        moves |= _moves_guard_in(s, p)
     return moves
 
 
-@inlined
 def _moves_clock(s: Path, clock: int) -> bool:
     moves = False
     for p in range(len(s.tau)):
@@ -34,88 +37,119 @@ def _moves_clock(s: Path, clock: int) -> bool:
     return moves
 
 
-@inlined
 def _deciding_guard(s: Path, event: int) -> int:
     """The guard that times an event: one on zero with a slope, and by preference one just met. Otherwise −1."""
     cause = -1
     for position in range(s.event_guards.shape[1]):
         j = s.event_guards[event, position]
-        if j >= 0:
-            guard = s.guards[j]
-            if guard.sign == 0.0 and guard.slope != 0.0 and (cause < 0 or guard.met_at == s.instant):
-                cause = j
+        guard = s.guards[max(j, 0)]
+        decides = j >= 0 and guard.on_zero and guard.slope != 0.0 and (cause < 0 or guard.met_at == s.instant)
+        cause = choose(decides, j, cause)
     return cause
 
 
-def instant_rules(guard_derivative: Hook, shift: Hook) -> tuple[Hook, Hook, Hook]:
-    """From a model's G and X += f δ, the functions (enter_event, check_ties, leave_instant)."""
+def _flow(s: Path, row: int) -> float:
+    return s.v[row, 1] if s.is_polynomial else s.v[row, 1] / s.unit
+
+
+def _hold(s: Path, row: int, flow: float) -> None:
+    """Change what is held of a flow, and keep X as it is."""
+    change = s.held[row] - flow
+    if change != 0.0:
+        for p in range(len(s.tau)):
+            s.dx[s.moving[row], p] = total(s.dx[s.moving[row], p], change * s.tau[p])
+    s.held[row] = flow
+
+
+def _hold_flows(s: Path) -> None:
+    for row in range(s.moving_count):
+        _hold(s, row, _flow(s, row))
+
+
+def settle(s: Path) -> None:
+    """Before time goes on, `dx` becomes x′(τ⁺)."""
+    _hold_flows(s)
+    for p in range(len(s.tau)):
+        s.tau[p] = 0.0
+    s.shifted = False
+
+
+def apply_delta(s: Path) -> None:
+    if rarely(not s.is_sprint and s.shifted):
+        _hold_flows(s)
+    for row in range(s.moving_count):
+        s.held[row] = _flow(s, row)
+    shifted = False
+    for p in range(len(s.tau)):
+        s.tau[p] += s.delta[p]
+        shifted |= s.tau[p] != 0.0
+    s.shifted = shifted
+
+
+def time_by_clock(s: Path, clock: int) -> bool:
+    moved = False
+    for p in range(len(s.tau)):
+        s.delta[p] = s.ddue[clock, p] - s.tau[p]
+        moved |= s.delta[p] != 0.0
+    return moved
+
+
+def instant_rules(guard_derivative: Hook) -> tuple[Hook, Hook, Hook]:
+    """From a model's G, the functions (enter_event, check_ties, leave_instant)."""
+
+    def check_guard(s: Path, j: int, event: int) -> None:
+        if s.guards[j].can_tie and s.guards[j].used_at != s.instant:
+            guard_derivative(s, j)
+            if moves_guard(s):
+                note(s, TIE, j, event)
 
     @called
     def check_ties(s: Path, event: int) -> None:
-        for position in range(s.zero_count):
-            j = s.zeros[position]
-            if s.guards[j].can_tie and s.guards[j].used_at != s.instant:
-                guard_derivative(s, j)
-                if _moves_guard(s):
-                    note(s, TIE, j, event)
+        for j in range(len(s.guards) if s.zero_count else 0):
+            if s.guards[j].on_zero:
+                check_guard(s, j, event)
         for clock in range(len(s.due) - 1 if s.due_count else 0):
             if remaining(s, clock) <= AT_HORIZON * s.t and _moves_clock(s, clock):
                 note(s, TIE, -2 - s.clock_event[clock], event)
 
-    @called
-    def apply_delta(s: Path) -> None:
-        moved = shifted = False
-        for p in range(len(s.tau)):
-            s.tau[p] += s.delta[p]
-            moved |= s.delta[p] != 0.0
-            shifted |= s.tau[p] != 0.0
-        s.shifted = shifted
-        if moved:
-            shift(s)
-
-    @called
-    def time_by_guard(s: Path, event: int) -> None:
+    def time_by_guard(s: Path, j: int) -> bool:
         """τ′ = −G / ġ."""
-        j = _deciding_guard(s, event)
-        if j >= 0:
-            guard = s.guards[j]
-            guard_derivative(s, j)
-            met = guard.met_at == s.instant
-            if s.fired and guard.used_at != s.instant and _moves_guard(s):
-                note(s, TIE, j, -1)
-            guard.used_at = s.instant
-            for p in range(len(s.tau)):
-                s.delta[p] = -s.dg[p] / guard.slope
-                if not met:  # it was put on zero, and cannot fire earlier than that: the derivative from the right
-                    s.delta[p] = max(s.delta[p], 0.0)
-            apply_delta(s)
-
-    @called
-    def time_by_clock(s: Path, clock: int) -> None:
-        if s.fired and _moves_clock(s, clock):
-            note(s, TIE, -2 - s.clock_event[clock], -1)
+        guard = s.guards[j]
+        guard_derivative(s, j)
+        if rarely(s.fired and guard.used_at != s.instant) and moves_guard(s):
+            note(s, TIE, j, -1)
+        guard.used_at = s.instant
+        met, slope, moved = guard.met_at == s.instant, guard.slope, False
         for p in range(len(s.tau)):
-            s.delta[p] = s.ddue[clock, p] - s.tau[p]
-        apply_delta(s)
+            delta = choose(s.fired and not _moves_guard_in(s, p), 0.0, -s.dg[p] / slope)
+            delta = choose(met, delta, max(delta, 0.0))  # if put on zero, it can only fire later: the right derivative
+            s.delta[p] = delta
+            moved |= delta != 0.0
+        return moved
 
-    @inlined
     def enter_event(s: Path, event: int) -> None:
-        clock = s.event_clock[event]
+        clock, moved = s.event_clock[event], False
         if clock >= 0:
-            if s.shifted or s.clock_is_sensitive[clock]:
-                time_by_clock(s, clock)
+            if rarely(s.shifted or s.clock_is_sensitive[clock]):
+                if s.fired and _moves_clock(s, clock):
+                    note(s, TIE, -2 - s.clock_event[clock], -1)
+                moved = time_by_clock(s, clock)
         elif s.zero_count:
-            time_by_guard(s, event)
+            j = _deciding_guard(s, event)
+            if j >= 0:
+                moved = time_by_guard(s, j)
+        if moved:
+            apply_delta(s)
         if s.zero_count + s.due_count > 1:
             check_ties(s, event)
 
-    @inlined
     def leave_instant(s: Path) -> None:
         if s.zero_count and s.fired:
-            check_ties(s, -1)
+            if s.zero_count + s.due_count > 1:
+                check_ties(s, -1)
+            else:
+                check_guard(s, s.zero, -1)
         if s.shifted:
-            for p in range(len(s.tau)):
-                s.delta[p] = -s.tau[p]
-            apply_delta(s)
+            settle(s)
 
     return enter_event, check_ties, leave_instant

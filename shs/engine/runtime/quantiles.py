@@ -1,42 +1,16 @@
 """Quantile functions without a closed form, and their slopes in the distribution's arguments."""
 
-import math
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import overload
 
-from shs.engine.native import SPECIAL_PREFIX, link_special
-from shs.engine.runtime.compiler import OPTIONS, called
+from shs.engine.runtime.intrinsics import Special, called
 
 _STEP = 1e-3  # of the five-point differences, relative; their error is near 1e-11
-
-
-def _special(name: str, arguments: int) -> Callable[..., float]:
-    """A function of scipy.special. Compiled code calls its C form, which `shs.engine.native` links by name."""
-    external = types.ExternalFunction(SPECIAL_PREFIX + name, types.float64(*[types.float64] * arguments, types.int32))
-
-    def function(a: float, b: float, c: float) -> float:
-        import scipy.special
-
-        return getattr(scipy.special, name)(*(a, b, c)[:arguments])
-
-    @overload(function, jit_options=OPTIONS, strict=False)
-    def _compiled(a: Any, b: Any, c: Any) -> Any:
-        link_special(name)
-        return (lambda a, b, c: external(a, b, 0)) if arguments == 2 else (lambda a, b, c: external(a, b, c, 0))
-
-    return function
-
-
-_gammaincinv, _betaincinv, _pdtr = _special("gammaincinv", 2), _special("betaincinv", 3), _special("pdtr", 2)
+_gammaincinv, _betaincinv, _pdtr = Special("gammaincinv"), Special("betaincinv"), Special("pdtr")
 
 
 @called
 def gamma_quantile(u: float, shape: float) -> float:
-    return _gammaincinv(shape, u, 0.0)
+    return _gammaincinv(shape, u)
 
 
 @called
@@ -62,19 +36,17 @@ def gamma_quantile_slope(u: float, shape: float, argument: float) -> float:
 
 @called
 def beta_quantile_slope(u: float, a: float, b: float, argument: float) -> float:
-    da, db = (_STEP * a, 0.0) if argument == 1 else (0.0, _STEP * b)
+    da, db = _STEP * a * (argument == 1), _STEP * b * (argument != 1)
     below = beta_quantile(u, a - 2 * da, b - 2 * db), beta_quantile(u, a - da, b - db)
     above = beta_quantile(u, a + da, b + db), beta_quantile(u, a + 2 * da, b + 2 * db)
     return _log_slope(beta_quantile(u, a, b), da + db, below[0], below[1], above[0], above[1])
 
 
-@called
 def triangular_quantile(u: float, peak: float) -> float:
     """On (0, 1), with its mode at `peak`."""
     return np.sqrt(u * peak) if u < peak else 1.0 - np.sqrt((1.0 - u) * (1.0 - peak))
 
 
-@called
 def triangular_quantile_slope(u: float, peak: float, argument: float) -> float:
     return 0.5 * np.sqrt(u / peak if u < peak else (1.0 - u) / (1.0 - peak))
 
@@ -85,8 +57,8 @@ def poisson_quantile(u: float, mean: float) -> float:
     if not 0.0 < mean < 1e15:
         return 0.0 if mean == 0.0 else np.nan
     count = np.floor(mean)
-    below = _pdtr(count, mean, 0.0)
-    chance = below - _pdtr(count - 1.0, mean, 0.0) if count > 0 else math.exp(-mean)
+    below = _pdtr(count, mean)
+    chance = below - _pdtr(count - 1.0, mean) if count > 0 else np.exp(-mean)
     while count > 0 and below - chance >= u and chance > 0.0:
         below -= chance
         chance *= count / mean

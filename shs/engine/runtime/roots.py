@@ -3,50 +3,44 @@
 import numpy as np
 
 from shs.engine.runtime.basics import INFINITY
-from shs.engine.runtime.compiler import called, inlined
-from shs.engine.runtime.intrinsics import EPSILON, Array, multiply_add
+from shs.engine.runtime.intrinsics import EPSILON, Array, called, choose, multiply_add, unrolled
 
 _MOST_INTERVALS = 5000
 
 
-@inlined
 def value_at(c: Array, first: int, last: int, s: float) -> float:
     """Σ c[k] s^(k − first) over first ≤ k ≤ last."""
     total = 0.0
-    for k in range(last - first + 1):
-        total = multiply_add(total, s, c[np.uint64(last - k)])
+    for k in unrolled(last - first + 1):
+        total = multiply_add(total, s, c[last - k])
     return total
 
 
-@inlined
 def size_at(c: Array, first: int, last: int, s: float) -> float:
     total = 0.0
-    for k in range(last - first + 1):
-        total = multiply_add(total, s, abs(c[np.uint64(last - k)]))
+    for k in unrolled(last - first + 1):
+        total = multiply_add(total, s, abs(c[last - k]))
     return total
 
 
-@inlined
 def approach(c: Array, s: float) -> float:
     """The most that the polynomial can move towards 0 over [0, s]."""
     inward, total = -np.sign(c[0]), 0.0
-    for k in range(1, len(c)):
+    for k in unrolled(1, len(c)):
         total = multiply_add(total, s, max(inward * c[len(c) - k], 0.0))
     return total * s
 
 
-@inlined
 def _derivatives_at(c: Array, first: int, last: int, s: float) -> tuple[float, float, float]:
     """The value, the slope and half the curvature."""
     value = slope = bend = 0.0
-    for k in range(last - first + 1):
+    for k in unrolled(last - first + 1):
         bend = multiply_add(bend, s, slope)
         slope = multiply_add(slope, s, value)
-        value = multiply_add(value, s, c[np.uint64(last - k)])
+        value = multiply_add(value, s, c[last - k])
     return value, slope, bend
 
 
-@inlined
 def _recentre(c: Array, first: int, last: int, centre: float, sign: float, out: Array) -> None:
     """The coefficients of sign · p(centre + s)."""
     degree = last - first
@@ -58,18 +52,16 @@ def _recentre(c: Array, first: int, last: int, centre: float, sign: float, out: 
                 out[degree - 1 - k] += centre * out[degree - k]
 
 
-@inlined
 def _bounds(c: Array, degree: int, width: float) -> tuple[float, float]:
     """Over [0, width]: the most that the value can fall, and the most that the slope can change."""
     fall = turn = 0.0
     for j in range(degree - 1):
-        k = np.uint64(degree - j)
+        k = degree - j
         fall = multiply_add(fall, width, max(-c[k], 0.0))
         turn = multiply_add(turn, width, k * abs(c[k]))
     return (fall * width + max(-c[1], 0.0)) * width, turn * width
 
 
-@inlined
 def _solve(c: Array, degree: int, width: float) -> float:
     """Newton's method, kept in a bracket, for a polynomial that falls through 0 on [0, width]."""
     low, high = 0.0, width
@@ -77,7 +69,7 @@ def _solve(c: Array, degree: int, width: float) -> float:
     change, tries = INFINITY, 0
     while change > 2.0 * EPSILON * s and tries < 100:
         value, slope, bend = _derivatives_at(c, 0, degree, s)
-        low, high = (s, high) if value > 0.0 else (low, s)
+        low, high = choose(value > 0.0, s, low), choose(value > 0.0, high, s)
         step = -value / slope
         if not low <= s + step <= high:
             step = 0.5 * (low + high) - s
@@ -88,7 +80,6 @@ def _solve(c: Array, degree: int, width: float) -> float:
     return s
 
 
-@inlined
 def _centre_of_touch(c: Array, first: int, last: int, s: float, start: float, end: float, noise: float) -> float:
     """Where the polynomial turns within `noise` of 0 next to s; or s itself, if it plainly crosses there."""
     _, slope, bend = _derivatives_at(c, first, last, s)

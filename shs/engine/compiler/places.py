@@ -1,0 +1,170 @@
+"""Memory, as kernel code names it. Word i of the record of lane l is at word i · lanes + l, so a field is a vector."""
+
+import operator
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numpy.typing import NDArray
+
+from shs.engine.compiler.arithmetic import BIT, WORD, Computed, Kind, Number, plain, varies
+from shs.engine.compiler.control import Control, LanePointer
+
+_FEW = 8  # up to this many elements, choosing among them all beats fetching one for each lane
+
+
+def _address(view: NDArray[Any]) -> int:
+    return int(view.__array_interface__["data"][0])
+
+
+@dataclass(frozen=True)
+class Place:
+    """A part of a record or of an array. Numpy works out the fixed part of its address, on a `view` of a sample.
+
+    The metadata of a field says if it holds a `truth`, or is `fixed` at its value in the sample.
+    """
+
+    pointer: Any
+    origin: int  # the sample's address that `pointer` stands for
+    view: NDArray[Any]
+    spacing: int  # words from one element to the next: the kernel's lanes, or 1 if all lanes share the array
+    index: Number = 0  # further elements, by indices that are computed
+    is_endless: bool = False  # an array from outside, of which the sample shows only the type
+
+    @classmethod
+    def at(cls, pointer: Any, sample: NDArray[Any], spacing: int, is_endless: bool = False) -> "Place":
+        return cls(pointer, _address(sample), sample, spacing, is_endless=is_endless)
+
+    @property
+    def is_number(self) -> bool:
+        return not self.view.ndim and not self.view.dtype.names
+
+    @property
+    def kind(self) -> Kind:
+        return bool if self.has("truth") else float if self.view.dtype.kind == "f" else int
+
+    @property
+    def is_known(self) -> bool:
+        return self.has("fixed") and not isinstance(self.index, Computed)
+
+    def has(self, mark: str) -> bool:
+        return mark in (self.view.dtype.metadata or ())
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """In each lane, the place at its own `index`."""
+
+    index: Computed
+    places: tuple[Place, ...]
+
+
+Reference = Place | OneOf
+
+
+class Memory:
+    def __init__(self, code: Control) -> None:
+        self.code, self.builder = code, code.builder
+
+    def table(self, values: NDArray[np.float64]) -> Place:
+        name, module = f"table{id(values)}", self.builder.module
+        if name not in module.globals:
+            table = ir.GlobalVariable(module, ir.ArrayType(ir.DoubleType(), len(values)), name)
+            table.initializer, table.global_constant, table.linkage = table.value_type(values.tolist()), True, "private"
+        return Place.at(module.globals[name], values, 1)
+
+    def field(self, record: Reference, name: str) -> Reference:
+        if isinstance(record, OneOf):
+            return replace(record, places=tuple(replace(place, view=place.view[name]) for place in record.places))
+        return replace(record, view=record.view[name])
+
+    def element(self, array: Reference, indices: tuple[Any, ...]) -> Reference:
+        if isinstance(array, OneOf):
+            return replace(array, places=tuple(self._element(place, indices) for place in array.places))
+        first, count = indices[0], len(array.view)
+        if varies(first) and count <= _FEW and not array.is_endless:
+            return OneOf(first, tuple(self._element(array, (k, *indices[1:])) for k in range(count)))
+        return self._element(array, indices)
+
+    def _element(self, array: Place, indices: tuple[Any, ...]) -> Place:
+        index, fixed = array.index, []
+        for given, stride in zip(indices, array.view.strides, strict=False):
+            if isinstance(given, Computed) or array.is_endless:
+                index = self.code.binary(operator.add, index, self.code.binary(operator.mul, given, stride // 8))
+                given = 0
+            fixed.append(given)
+        return replace(array, view=array.view[*fixed, ...], index=index)
+
+    def _pointer(self, place: Place, index: Number, lane: int = 0) -> Any:
+        words = (_address(place.view) - place.origin) // 8 * place.spacing + lane * (place.spacing > 1)
+        pointer = place.pointer
+        if isinstance(index, Computed):  # first, so that the fields of one element share it
+            pointer = self.code.offset(pointer, index.value, ir.ArrayType(WORD, place.spacing))
+        else:
+            words += index * place.spacing
+        return self.code.offset(pointer, WORD(words))
+
+    def argument(self, place: Place) -> Any:
+        """The address to give to a function of one lane."""
+        pointer = self._pointer(place, place.index)
+        return LanePointer(pointer) if place.spacing > 1 else pointer
+
+    def _is_vector(self, place: Place) -> bool:
+        return self.code.lanes > 1 and place.spacing > 1 and not place.has("fixed")
+
+    def _lane_pointers(self, place: Place) -> list[Any]:
+        """A lane outside the mask may hold any index, so it gets the first element."""
+        indices = self.code.select(self.code.mask, place.index, 0).value
+        own = (Computed(int, self.code.emit("extract_element", indices, WORD(k))) for k in range(self.code.lanes))
+        return [self._pointer(place, index, lane) for lane, index in enumerate(own)]
+
+    def load(self, place: Reference) -> Any:
+        code = self.code
+        if isinstance(place, OneOf):
+            return self._choice(place)
+        if place.is_known:
+            return place.kind(plain(place.view[()]))
+        stored = float if place.kind is float else int
+        if varies(place.index):
+            value = code.type_of(stored, True)(ir.Undefined)
+            for lane, pointer in enumerate(self._lane_pointers(place)):
+                word = code.emit("load", pointer, typ=value.type.element, align=8)
+                value = self.builder.insert_element(value, word, WORD(lane))
+        else:
+            shape = code.type_of(stored, self._is_vector(place))
+            value = code.emit("load", self._pointer(place, place.index), typ=shape, align=8)
+        loaded = Computed(stored, value)
+        if place.kind is bool and varies(loaded) and not place.has("fixed"):
+            return Computed(bool, value)
+        return code.convert(loaded, place.kind)
+
+    def _choice(self, choice: OneOf) -> Any:
+        """Constants that are equal need no choosing between."""
+        options = [self.load(place) for place in choice.places]
+        ((usual, _),) = Counter(options).most_common(1)
+        chosen = usual
+        for k, option in enumerate(options):
+            if option != usual:
+                chosen = self.code.select(self.code.binary(operator.eq, choice.index, k), option, chosen)
+        return chosen
+
+    def store(self, place: Reference, number: Number) -> None:
+        code = self.code
+        if isinstance(place, OneOf):
+            for k, option in enumerate(place.places):
+                code.branch(code.binary(operator.eq, place.index, k), lambda option=option: self.store(option, number))  # type: ignore[misc]
+            return
+        if place.has("fixed") or (code.lanes > 1 and place.spacing == 1):
+            raise TypeError("this place is shared by all lanes, and cannot be written here")
+        number = code.convert(number, place.kind)
+        if code.mask is not True:
+            number = code.select(code.mask, number, self.load(place))
+        value = code.raw(number, place.kind, code.lanes > 1)
+        if varies(place.index):
+            for lane, pointer in enumerate(self._lane_pointers(place)):
+                code.emit("store", self.builder.extract_element(value, WORD(lane)), pointer, align=8)
+        else:
+            value = self.builder.sext(value, WORD) if value.type == BIT else value
+            code.emit("store", value, self._pointer(place, place.index), align=8)

@@ -1,0 +1,79 @@
+"""Runs a block of paths: side by side in the lanes of the processor's vectors, or else one after the other."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shs.engine import status
+from shs.engine.kernel import LANES, Kernel
+from shs.errors import RunError
+from shs.simulation.fields import Fields
+from shs.simulation.machine import TURN, Floats, Machine, Note, Program, notes_of
+from shs.simulation.stalls import StallWatch
+
+Block = tuple[Floats, int, dict[int, Note]]  # the results of some paths, their number of events, and their notes
+
+_MOST_DOUBTED = 0.25  # if a sprint leaves a larger share of its paths undone, the model gets no more sprints
+_CACHE_LINE = 64
+
+
+def run_block(program: Program, paths: range, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
+    """The result does not depend on `wide`. Any failure is met again by a path that runs alone, and tells why."""
+    kernel = program.wide_kernel() if wide and len(paths) >= LANES else None
+    block = kernel and _run_in_lanes(kernel, Machine(program, paths, thetas), paths, stop)
+    if not block or not kernel:
+        machine = Machine(program, paths, thetas)
+        machine.run(stop)
+        return machine.results, int(machine.s.events), notes_of(machine.memory)
+    results, events, notes = block
+    doubted = [] if stop and stop.is_set() else np.flatnonzero(np.isnan(results[:, 0])).tolist()
+    if len(doubted) > _MOST_DOUBTED * len(paths):
+        program.stop_sprinting()
+        return run_block(program, paths, thetas, wide, stop)
+    found = [notes]
+    for row in doubted:
+        own = slice(row, row + 1)
+        results[own], more, notes = run_block(
+            program, paths[own], thetas[own] if len(thetas) > 1 else thetas, False, stop
+        )
+        events += more
+        found.append(notes)
+    return results, events, earliest(found)
+
+
+def earliest(found: list[dict[int, Note]]) -> dict[int, Note]:
+    """Of each kind of note, that of the first path."""
+    return dict(sorted((item for notes in found for item in notes.items()), key=lambda item: -item[1].path))
+
+
+def _run_in_lanes(kernel: Kernel, machine: Machine, paths: range, stop: threading.Event | None) -> Block | None:
+    """Each lane takes every `LANES`-th path. None if one of them fails or stalls."""
+    program, records = machine.program, np.repeat(machine.memory, LANES)
+    records["row"], records["path"] = range(LANES), paths[:LANES]
+    words = records.view(np.int64).reshape(LANES, -1)
+    memory = _aligned(words.T)
+    lanes = [records[lane : lane + 1] for lane in range(LANES)]
+    watches = [(StallWatch(program.layout, program.pace), Fields(record)) for record in lanes]
+    while watches and not (stop and stop.is_set()):
+        kernel.run(memory, machine.thetas, program.tables, machine.results, TURN)
+        words[:] = memory.T
+        if records["status"].max() > status.DONE:
+            return None
+        watches = [(watch, s) for watch, s in watches if s.status == status.RUNNING]
+        try:
+            for watch, s in watches:
+                watch.check(s, TURN)
+        except RunError:
+            return None
+    return machine.results, int(records["events"].sum()), earliest([notes_of(record) for record in lanes])
+
+
+def _aligned(words: NDArray[Any]) -> NDArray[Any]:
+    """A copy that begins at a cache line, so that no vector lies across two."""
+    room = np.empty(words.nbytes + _CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % _CACHE_LINE
+    copy = room[first : first + words.nbytes].view(words.dtype).reshape(words.shape)
+    copy[:] = words
+    return copy

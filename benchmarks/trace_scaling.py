@@ -5,6 +5,7 @@
 Each size runs in a process of its own, and its answer is checked against a direct recursion over the rows.
 """
 
+import itertools
 import json
 import subprocess
 import sys
@@ -13,7 +14,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -27,15 +27,12 @@ MEASURED = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check
 )
 
 
-@numba.njit
 def recursion(rates: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
     """The level at each second, and the mean loss."""
-    levels, lost = np.zeros(len(rates)), 0.0
-    for row in range(len(rates) - 1):
-        level = levels[row] + rates[row] - SERVICE_RATE
-        lost += max(level - CAPACITY, 0.0)
-        levels[row + 1] = min(max(level, 0.0), CAPACITY)
-    return levels, lost / (len(rates) - 1)
+    nets = rates[:-1] - SERVICE_RATE
+    path = itertools.accumulate(nets.tolist(), lambda level, net: min(max(level + net, 0.0), CAPACITY), initial=0.0)
+    levels = np.fromiter(path, float)
+    return levels, float(np.maximum(levels[:-1] + nets - CAPACITY, 0.0).mean())
 
 
 def run(folder: Path, *arguments: str) -> tuple[dict[str, Any], float, float]:

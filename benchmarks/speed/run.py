@@ -41,6 +41,7 @@ def medians(*timers: Callable[[], float], repeats: int = 7) -> list[float]:
 
 
 def timer(simulator: Simulator, paths: int) -> Callable[[], float]:
+    simulator.run(range(paths))  # which may compile
     return lambda: seconds(lambda: simulator.run(range(paths)))
 
 
@@ -78,6 +79,7 @@ def against_c(peers: str, scratch: Path) -> Iterator[Row]:
         lambda: shs.simulate(model, paths=paths, workers=2).run_seconds,
         lambda: output(program, str(paths))["seconds"],
         two_copies,
+        repeats=15,
     )
     yield "single node, value and gradient, one thread", "hand-written C", f"{one / c:.2f} × its time", "≤ 1.25"
     yield "two threads", "one", f"{one / two:.2f} × faster", f"≥ 1.8, or the {2 * c / both:.2f} of two copies of the C"
@@ -110,9 +112,9 @@ def networks(peers: str, scratch: Path) -> Iterator[Row]:
     plain = Simulator(line(20), workers=1, gradients=False)
     if not np.array_equal(long.run(range(4)).values, plain.run(range(4)).values):
         sys.exit("The line's values differ with and without gradients.")
-    full, bare, small = medians(timer(long, 100), timer(plain, 100), timer(short, 4000))
+    full, bare, small = medians(timer(long, 256), timer(plain, 256), timer(short, 12_000))
     yield "line of 20 nodes, 20 gradients", "the same with none", f"{full / bare:.2f} × its time", "≤ 4"
-    per_event = (full / long.run(range(100)).events) / (small / short.run(range(4000)).events)
+    per_event = (full / long.run(range(256)).events) / (small / short.run(range(12_000)).events)
     yield "time for each event, 20 nodes", "2 nodes", f"{per_event:.1f} × its time", "≤ 10"
 
 
@@ -123,7 +125,7 @@ def simulate(scratch: Path, *words: str) -> list[str]:
 def compiling(peers: str, scratch: Path) -> Iterator[Row]:
     def first(*words: str) -> float:
         environment = os.environ | {"SHS_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
-        return float(output(*simulate(scratch, "paths=1", *words), env=environment)["timing"]["compile"])
+        return float(output(*simulate(scratch, "horizon=1", *words), env=environment)["timing"]["compile"])
 
     long, single = medians(lambda: first("model=tandem_line", "constants.N=20"), first, repeats=3)
     yield "first compile, 20 nodes", f"the single node ({single:.1f} s)", f"{long / single:.1f} × its time", "≤ 10"
@@ -133,7 +135,7 @@ def starting(peers: str, scratch: Path) -> Iterator[Row]:
     output(*simulate(scratch, "paths=10"))
     ours, imports = medians(
         lambda: seconds(lambda: output(*simulate(scratch, "paths=10"))),
-        lambda: seconds(lambda: subprocess.run([sys.executable, "-c", "import numba, hydra"], check=True)),
+        lambda: seconds(lambda: subprocess.run([peers, "-c", "import numba, hydra"], check=True)),
     )
     work = "a warm `shs simulate paths=10 --no-track`"
     yield work, '`python -c "import numba, hydra"`', f"{ours / imports:.1f} × its time", "≤ 3"
@@ -147,7 +149,7 @@ def memory(peers: str, scratch: Path) -> Iterator[Row]:
             sys.exit(f"shs simulate {words} failed.")
         return usage.ru_maxrss
 
-    peak("paths=10")
+    peak("paths=1000")  # so that no later run compiles
     usual = peak("paths=20000")
     for what, words in (("paths", ["paths=200000"]), ("horizon", ["paths=20000", "horizon=10000"])):
         yield f"peak memory at 10 × the {what}", "20,000 paths to T = 1000", f"{peak(*words) / usual:.2f} ×", "≤ 1.1"

@@ -11,7 +11,7 @@ from typing import Any
 from shs.errors import InputError
 from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan
 
-_PACKAGES = ("shs-ipa", "numpy", "numba", "llvmlite", "scipy", "sympy", "pyarrow")
+_PACKAGES = ("shs-ipa", "numpy", "llvmlite", "scipy", "sympy", "pyarrow")
 
 
 @functools.cache

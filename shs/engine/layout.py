@@ -85,7 +85,7 @@ _SCALARS = {
     "events_at_start": "i8",
     "lanes": _FIXED,  # paths that run side by side
     "is_polynomial": _FIXED_TRUTH,
-    "counts_ticks": _FIXED_TRUTH,
+    "has_gradients": _FIXED_TRUTH,
     "redraws": _FIXED_TRUTH,
     "is_sprint": _FIXED_TRUTH,
     "no_event": _FIXED,  # a number after those of the events
@@ -124,9 +124,8 @@ class Layout:
 
     sizes: dict[str, int]
     polynomial: bool  # and so exact, with time in its own unit
-    counts_ticks: bool  # the times of events may be exact, so they are kept in two floats
     redraws: bool  # a firing may ask for a draw twice
-    can_sprint: bool
+    can_sprint: bool  # see `shs.engine.runtime.sprint`
     guard_tables: dict[str, list[int]]  # fixed fields of the guards
     tables: dict[str, list[Any]]  # other arrays that never change
     states: list[str]
@@ -203,8 +202,9 @@ class Layout:
         """An array of one record, with its fixed fields."""
         memory = np.zeros(1, self.dtype)
         s = memory[0]
-        s.lanes, s.is_polynomial, s.counts_ticks, s.redraws = lanes, self.polynomial, self.counts_ticks, self.redraws
+        s.lanes, s.is_polynomial, s.redraws = lanes, self.polynomial, self.redraws
         s.is_sprint, s.no_event, s.width = is_sprint, len(self.events), self.width
+        s.has_gradients = self.sizes["gradients"] > 0
         s.curve_count, s.moving_count = len(self.tables["curves"]), len(self.tables["moving"])
         s.first_user_event = sum(origin in ("input", "edge", "switch") for origin in self.event_origins)
         for name, values in self.tables.items():

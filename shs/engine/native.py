@@ -30,44 +30,20 @@ def _machine() -> Any:
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     features = llvm.get_host_cpu_features().flatten()
-    return target.create_target_machine(
-        llvm.get_host_cpu_name(),
-        features,
-        opt=2,
-        codemodel=__import__("os").environ.get("CM", "jitdefault"),
-        reloc=__import__("os").environ.get("RL", "default"),
-        jit=True,
-    )
+    return target.create_target_machine(llvm.get_host_cpu_name(), features, opt=2, codemodel="jitdefault", jit=True)
 
 
 def compile_object(source: str, lanes: int) -> bytes:
     """The object code of a module of LLVM IR."""
-    import os
-
     with _LOCK:
         machine = _machine()
         module = llvm.parse_assembly(source)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
-        mode = os.environ.get(
-            "PIPE1" if lanes == 1 else "PIPEW",
-            "O2" if lanes == 1 else "sroa,simplify_cfg,new_gvn,dead_store_elimination,aggressive_dce,simplify_cfg",
-        )
-        builder = llvm.create_pass_builder(
-            machine, llvm.create_pipeline_tuning_options(speed_level=int(mode[1]) if mode[0] == "O" else 2)
-        )
-        if mode[0] == "O":
-            passes = builder.getModulePassManager()
-        else:
-            passes = llvm.create_new_module_pass_manager()
-            for name in mode.split(","):
-                getattr(passes, f"add_{name}_pass")()
-        passes.run(module, builder)
-        if lanes > 1:  # or a blend and its store would become a masked store, which is slow on AMD's processors
+        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+        builder.getModulePassManager().run(module, builder)
+        if lanes > 1:  # or a blend and its store would become a masked store, which is very slow on AMD's processors
             module = llvm.parse_assembly(str(module).replace("  store <", "  store volatile <"))
-        if os.environ.get("DUMP"):
-            open(f"/tmp/k{lanes}.ll", "w").write(str(module))
-            open(f"/tmp/k{lanes}.o", "wb").write(machine.emit_object(module.clone()))
         return machine.emit_object(module)
 
 

@@ -1,6 +1,7 @@
 """Runs a block of paths: side by side in the lanes of the processor's vectors, or else one after the other."""
 
 import threading
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def run_block(program: Program, paths: range, thetas: Floats, wide: bool, stop: 
     return results, events, earliest(found)
 
 
-def earliest(found: list[dict[int, Note]]) -> dict[int, Note]:
+def earliest(found: Iterable[dict[int, Note]]) -> dict[int, Note]:
     """Of each kind of note, that of the first path."""
     return dict(sorted((item for notes in found for item in notes.items()), key=lambda item: -item[1].path))
 

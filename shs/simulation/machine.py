@@ -41,7 +41,7 @@ class Program:
         self.layout = layout = self.kernel.layout
         self.compile_seconds = time.perf_counter() - started
         self._sprints, self._wide, self._lock = (
-            layout.can_sprint and not __import__("os").environ.get("NOS"),
+            layout.can_sprint,
             dict[bool, Kernel](),
             threading.Lock(),
         )

@@ -1,7 +1,6 @@
 """Estimates every metric and its gradient from many paths."""
 
 import math
-import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 
@@ -46,21 +45,24 @@ def simulate(
     paths = None if paths is None else whole_number(paths, "paths", 1)
     simulator = Simulator(model, seed=seed, tolerance=tolerance, warmup=warmup, workers=workers, executor=executor)
     limit = paths or (1 if not simulator.random else _MOST_PATHS_FOR_PRECISION if precision else _DEFAULT_PATHS)
-    started = time.perf_counter() - simulator.compile_seconds
+    started = simulator.clock()
     values, gradients = Moments((len(simulator.metrics),)), Moments((len(simulator.metrics), len(model.parameters)))
     events, warnings, precise = 0, dict[str, Caveat](), False
     largest = max(_FIRST_BATCH, _BATCH_NUMBERS // simulator.program.width)
     distinct = limit if simulator.random else 1
+
+    def report(done: int) -> None:
+        if progress:
+            progress(values.count + done, distinct)
+
     while values.count < distinct and not precise:
-        batch = min(max(_FIRST_BATCH, values.count // 2), largest, distinct - values.count)
-        sample = simulator.run(range(values.count, values.count + batch))
+        batch = min(max(_FIRST_BATCH, values.count // 2) if precision else largest, largest, distinct - values.count)
+        sample = simulator.run(range(values.count, values.count + batch), progress=report if progress else None)
         values.add(sample.values)
         gradients.add(sample.gradients)
         events += sample.events * (limit // distinct)
         warnings = {warning.code: warning for warning in sample.warnings} | warnings
         precise = precision is not None and _is_precise(simulator, values, gradients, precision)
-        if progress:
-            progress(values.count, distinct)
     if precision and simulator.random and not precise:
         message = f"After {limit} paths, some intervals are still wider than precision={precision:g}. Raise paths=."
         warnings["imprecise"] = Caveat("imprecise", message)
@@ -73,7 +75,7 @@ def simulate(
         warnings=(*model.warnings, *moment_caveats(simulator, gradients, shown), *warnings.values()),
         error_method=method,
         compile_seconds=simulator.compile_seconds,
-        run_seconds=time.perf_counter() - started - simulator.compile_seconds,
+        run_seconds=simulator.clock() - started,
     )
 
 

@@ -1,8 +1,11 @@
 """Runs numbered paths of a model, in blocks, on threads or on any executor."""
 
+import contextlib
 import itertools
 import os
 import threading
+import time
+from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 
 import numpy as np
@@ -20,8 +23,8 @@ from shs.simulation.machine import Floats, Program
 from shs.simulation.sample import Sample, sample_of
 from shs.simulation.trajectory import Trajectory, record
 
-_BLOCKS_PER_WORKER = 4
-_REMOTE_BLOCKS = 16
+_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 16  # for each thread; a cluster gets the most
+_USUAL_BLOCK = 256  # paths
 _PATHS_FOR_LANES = 256  # fewer do not repay the compiling of another kernel
 _NUDGE = 1e-9  # of a parameter's scale, off its bound
 
@@ -99,6 +102,10 @@ class Simulator:
         """So far: the kernel that runs paths side by side is made when there have been enough of them."""
         return self.program.compile_seconds
 
+    def clock(self) -> float:
+        """Seconds from any origin, which stand still while a kernel is compiled."""
+        return time.perf_counter() - self.compile_seconds
+
     def _thetas(self, theta: ArrayLike | None, paths: int) -> Floats:
         thetas = np.atleast_2d(np.asarray([*self.model.theta.values()] if theta is None else theta, dtype=float))
         if thetas.shape not in ((1, len(self.parameters)), (paths, len(self.parameters))):
@@ -107,10 +114,15 @@ class Simulator:
             )
         return thetas
 
-    def run(self, paths: range, theta: ArrayLike | None = None) -> Sample:
-        """The metrics and gradients of these paths. `theta` is one vector, or has a row for each path."""
+    def run(
+        self, paths: range, theta: ArrayLike | None = None, progress: Callable[[int], None] | None = None
+    ) -> Sample:
+        """The metrics and gradients of these paths. `theta` is one vector, or has a row for each path.
+
+        `progress` is told how many of them are done.
+        """
         thetas = self._thetas(theta, len(paths))
-        results, events, notes = self._run(paths, thetas)
+        results, events, notes = self._run(paths, thetas, progress)
         if TIE in notes and not np.array_equal(inside := self._off_bounds(thetas), thetas):
             gradients = slice(len(self.metrics), None)  # at a bound, only one side of a tie exists
             results[:, gradients] = self._run(paths, inside)[0][:, gradients]
@@ -123,34 +135,46 @@ class Simulator:
         unequal = 1 + np.arange(len(low)) / (np.pi * len(low))  # so that no tie between two parameters survives
         return np.asarray(thetas + _NUDGE * unequal * scale * ((thetas <= low).astype(float) - (thetas >= high)))
 
-    def _run(self, paths: range, thetas: Floats) -> Block:
+    def _run(self, paths: range, thetas: Floats, progress: Callable[[int], None] | None = None) -> Block:
         if not paths:
             return np.empty((0, self.program.width)), 0, {}
         self._paths_run += len(paths)
         wide = self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
-        grain = LANES if wide else 1  # blocks are multiples of this
-        grains = len(paths) // grain
-        if self.executor is None and min(self.workers, grains) == 1:
-            return run_block(self.program, paths, thetas, wide)
-        count = min(grains, _REMOTE_BLOCKS if self.executor else _BLOCKS_PER_WORKER * self.workers)
-        cuts = itertools.starmap(
-            slice, itertools.pairwise([*(k * grains // count * grain for k in range(count)), None])
-        )
+        cuts = self._cuts(len(paths), LANES if wide else 1, progress is not None)
+        tasks = [(self.program, paths[cut], thetas[cut] if len(thetas) > 1 else thetas, wide) for cut in cuts]
+        blocks = []
+        with contextlib.closing(self._blocks(tasks)) as finished:
+            for cut, block in zip(cuts, finished, strict=True):
+                blocks.append(block)
+                if progress:
+                    progress(cut.stop)
+        results, events, notes = zip(*blocks, strict=True)
+        return np.concatenate(results), sum(events), earliest(notes)
+
+    def _cuts(self, paths: int, grain: int, is_watched: bool) -> list[slice]:
+        """Blocks of whole grains: enough for the workers to end together, and for progress to show."""
+        each = min(max(paths // (_USUAL_BLOCK * self.workers), _FEWEST_BLOCKS), _MOST_BLOCKS)
+        count = _MOST_BLOCKS if self.executor else each * self.workers if self.workers > 1 or is_watched else 1
+        grains = paths // grain
+        starts = dict.fromkeys(k * grains // count * grain for k in range(count))
+        return [slice(*ends) for ends in itertools.pairwise([*starts, paths])]
+
+    def _blocks(self, tasks: list[tuple[Program, range, Floats, bool]]) -> Generator[Block, None, None]:
+        """In order. Closing it stops the work that is left."""
+        if self.executor is None and min(self.workers, len(tasks)) == 1:
+            yield from itertools.starmap(run_block, tasks)
+            return
         executor, stop = self.executor or ThreadPoolExecutor(self.workers), None if self.executor else threading.Event()
         futures: list[Future[Block]] = []
         try:
-            for cut in cuts:
-                share = thetas[cut] if len(thetas) > 1 else thetas
-                futures.append(executor.submit(run_block, self.program, paths[cut], share, wide, stop))
-            blocks = [_result(future) for future in futures]
+            futures.extend(executor.submit(run_block, *task, stop) for task in tasks)
+            yield from map(_result, futures)
         finally:
             for future in futures:
                 future.cancel()
             if stop:
                 stop.set()
                 executor.shutdown()
-        notes = earliest([block[2] for block in blocks])
-        return np.concatenate([block[0] for block in blocks]), sum(block[1] for block in blocks), notes
 
     def record(
         self, path: int = 0, theta: ArrayLike | None = None, *, max_events: int = 2000, points: int = 0

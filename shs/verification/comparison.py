@@ -1,7 +1,6 @@
 """IPA against finite differences: bias, variance, and error for equal computing time."""
 
 import math
-import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
@@ -135,9 +134,9 @@ def _cost_ratio(plain: Simulator, with_ipa: Simulator) -> float:
     """The time of a path without derivatives over one with them: the best of several turns, on one thread."""
 
     def seconds(simulator: Simulator, paths: int) -> float:
-        started = time.perf_counter()
+        started = simulator.clock()
         simulator.run(range(paths))
-        return time.perf_counter() - started
+        return simulator.clock() - started
 
     paths = 1
     seconds(with_ipa, paths)

@@ -1,7 +1,6 @@
 """Sequential sampling until every gradient has a verdict."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -70,7 +69,7 @@ def verify_unbiased(
     metrics = choose("metric", metrics, list(model.metrics))
     parameters = choose("parameter", parameters, list(model.theta))
     simulator = Simulator(model, seed=seed, tolerance=tolerance, warmup=warmup, workers=workers, executor=executor)
-    started = time.perf_counter() - simulator.compile_seconds
+    started = simulator.clock()
     sizes = term_sizes(simulator, metrics)
     inquiries = [
         Inquiry(Axis(simulator, metrics, name), step=step, seed=int(seed), term_sizes=sizes) for name in parameters
@@ -84,7 +83,7 @@ def verify_unbiased(
         checks=tuple(inquiry.checks[column] for column in range(len(metrics)) for inquiry in inquiries),
         warnings=(*caveats, *(caveat for inquiry in inquiries for caveat in inquiry.caveats.values())),
         compile_seconds=simulator.compile_seconds,
-        run_seconds=time.perf_counter() - started - simulator.compile_seconds,
+        run_seconds=simulator.clock() - started,
     )
 
 

@@ -116,9 +116,7 @@ def test_a_warm_run_leaves_the_heavy_libraries_alone(shs_cli, spawn, here):
     script = "import sys; from shs.cli.main import invoke; invoke(sys.argv[1:]); print(*sys.modules)"
     output, errors = spawn(f"python -c '{script}' simulate paths=10 --no-track").communicate()
     assert "workload" in output, errors
-    assert not {"numba", "sympy", "scipy", "mlflow", "pyarrow", "distributed", "jinja2"} & set(
-        output.splitlines()[-1].split()
-    )
+    assert not {"sympy", "scipy", "mlflow", "pyarrow", "distributed", "jinja2"} & set(output.splitlines()[-1].split())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX terminal")

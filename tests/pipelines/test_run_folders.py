@@ -25,7 +25,7 @@ def test_the_folder_records_what_the_numbers_depend_on(shs_cli, here):
     record = json.loads((folder / "run.json").read_text())
     assert (record["format"], record["status"], record["source"]["seed"]) == (1, "finished", 7)
     assert record["source"]["data_sha256"] == {str(here / "inflow.csv"): hashlib.sha256(INFLOW.encode()).hexdigest()}
-    assert {"shs-ipa", "numpy", "numba", "python"} <= set(record["source"]["versions"])
+    assert {"shs-ipa", "numpy", "llvmlite", "python"} <= set(record["source"]["versions"])
     assert (folder / "model.yaml").read_text() == TRACED
     assert all(
         line in (folder / "config.yaml").read_text() for line in ("gain: 2.0", "horizon: 4.0", "trace: inflow.csv")

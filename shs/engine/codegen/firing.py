@@ -158,12 +158,6 @@ class Firing:
     def event_streams(self) -> list[list[int]]:
         return [[streams.get(k, -1) for streams in self.shared.values()] for k in range(len(self.automaton.events) + 1)]
 
-    @property
-    def has_random_clocks(self) -> bool:
-        """Whether there are timers, and each is set to a draw with a density."""
-        draws = [self.automaton.draws.get(self.automaton.events[index].delay) for index in self.clocks]
-        return bool(draws) and all(draw and all(way.continuous for way in draw.recipes) for draw in draws)
-
     def _event(self, index: int, event: Event) -> list[str]:
         if event.origin is Origin.NEGATIVE_RATE:
             return [f"fail(s, status.NEGATIVE_RATE, {index}, 0.0)"]

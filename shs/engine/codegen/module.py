@@ -15,7 +15,6 @@ from shs.engine.runtime import (
     basics,
     clocks,
     guards,
-    instants,
     intrinsics,
     loop,
     random,
@@ -32,7 +31,7 @@ from shs.engine.symbolic.lowering import lower
 
 _ARRAYS = ("theta", "c", "x", "d", "u", "mode", "count", "guards", "v", "w")
 _DERIVATIVES = ("held", "tau", "dtheta", "dx", "dd", "du", "ddue", "dg", "dg_size")
-_RUNTIME = (arrivals, basics, clocks, guards, instants, intrinsics, loop, random, roots, steps, taylor)
+_RUNTIME = (arrivals, basics, clocks, guards, intrinsics, loop, random, roots, steps, taylor)
 _IMPORTS = {
     "shs.engine": ["status"],
     "shs.engine.layout": ["AT_KINK", "TIE"],
@@ -183,7 +182,6 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
             "derivative_order": expansion.derivative_order,
         },
         polynomial=isinstance(expansion, PolynomialExpansion),
-        counts_ticks=not firing.has_random_clocks,
         redraws=firing.redraws,
         can_sprint=_can_sprint(expansion),
         guard_tables=_guard_tables(expansion, dependence),

@@ -89,7 +89,8 @@ def guard_derivative(expansion: Expansion) -> list[str]:
     definitions = expansion.definition_derivatives([*users.values()], moving=True)
     cases: dict[Expr, list[str]] = {}
     for j, guard in enumerate(automaton.guards):
-        cases.setdefault(equations.of_guard(guard), []).append(str(j))
+        if (derivative := equations.of_guard(guard)) != 0 or automaton.moves(guard.expr):  # or G is never asked for
+            cases.setdefault(derivative, []).append(str(j))
 
     def stored(derivative: Expr) -> list[str]:
         return for_each_parameter([f"dg[p], dg_size[p] = {', '.join(code.terms(code.shifted(derivative)))}"])

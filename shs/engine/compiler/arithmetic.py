@@ -1,6 +1,7 @@
 """Arithmetic on the numbers of kernel code. A number is a constant, the same in all lanes, or a vector of lanes."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,7 +39,7 @@ _RELATIONS: dict[Operation, str] = {
 
 @dataclass(frozen=True, eq=False)
 class Computed:
-    """A number that is not known until the kernel runs. A vector of truths has all 64 bits of each lane set or clear."""
+    """A number that is not known until the kernel runs. In a vector, a truth sets all 64 bits of its lane."""
 
     kind: Kind
     value: Any
@@ -53,6 +54,11 @@ def kind_of(*numbers: Number) -> Kind:
 
 def varies(*numbers: object) -> bool:
     return any(isinstance(n, Computed) and isinstance(n.value.type, ir.VectorType) for n in numbers)
+
+
+def is_zero(number: Number) -> bool:
+    """Whether it is a constant with no bit set."""
+    return not isinstance(number, Computed) and number == 0 and math.copysign(1, number) > 0
 
 
 def plain(value: Any) -> Any:
@@ -136,7 +142,7 @@ class Arithmetic:
         if not isinstance(left, Computed) and not isinstance(right, Computed):
             return _folded(operation, left, right)
         if operation in _RELATIONS:
-            return self._compare(_RELATIONS[operation], left, right)
+            return self._truth(self._compared(operation, left, right))
         kind, varying = kind_of(left, right), varies(left, right)
         if kind is bool and operation in (operator.and_, operator.or_):
             for known, other in ((left, right), (right, left)):
@@ -150,11 +156,25 @@ class Arithmetic:
             instruction = (_OF_FLOATS if kind is float else _OF_INTS)[operation]
         return Computed(kind, self.emit(instruction, self.raw(left, kind, varying), self.raw(right, kind, varying)))
 
-    def _compare(self, relation: str, left: Number, right: Number) -> Computed:
-        kind, varying = kind_of(left, right, 0), varies(left, right)
-        instruction = "icmp_signed" if kind is int else "fcmp_unordered" if relation == "!=" else "fcmp_ordered"
-        bits = self.emit(instruction, relation, self.raw(left, kind, varying), self.raw(right, kind, varying))
-        return Computed(bool, self.builder.sext(bits, self.type_of(bool, True)) if varying else bits)
+    def _compared(self, relation: Operation, left: Number, right: Number) -> Any:
+        kind, varying, sign = kind_of(left, right, 0), varies(left, right), _RELATIONS[relation]
+        instruction = "icmp_signed" if kind is int else "fcmp_unordered" if sign == "!=" else "fcmp_ordered"
+        return self.emit(instruction, sign, self.raw(left, kind, varying), self.raw(right, kind, varying))
+
+    def _truth(self, bits: Any) -> Computed:
+        """A fence, which costs nothing, keeps LLVM from narrowing a vector of truths and widening it at each use."""
+        if bits.type == BIT:
+            return Computed(bool, bits)
+        floats = self.reinterpret(Computed(bool, self.builder.sext(bits, self.type_of(bool, True))), float)
+        return self.reinterpret(self.of_floats("arithmetic.fence", floats), bool)
+
+    def better(self, beats: Operation, best: Number, other: Number) -> Any:
+        """`other` if it beats `best`, in the form that the processor's min and max have."""
+        if not varies(best, other):
+            return self.select(self.binary(beats, other, best), other, best)
+        kind = kind_of(best, other)
+        arms = (self.raw(arm, kind, True) for arm in (other, best))
+        return Computed(kind, self.emit("select", self._compared(beats, other, best), *arms))
 
     def both(self, *truths: Any) -> Any:
         return functools.reduce(functools.partial(self.binary, operator.and_), truths)
@@ -175,5 +195,9 @@ class Arithmetic:
             return self.convert(then if truth else otherwise, kind)
         if kind is bool and (then is True or otherwise is False):
             return self.binary(*((operator.or_, truth, otherwise) if then is True else (operator.and_, truth, then)))
+        if varies(truth) and (is_zero(then) or is_zero(otherwise)):
+            mask, arm = (truth, then) if is_zero(otherwise) else (self.opposite(truth), otherwise)
+            bits = self.builder.bitcast(self.raw(arm, kind, True), mask.value.type)
+            return self.reinterpret(Computed(int, self.emit("and_", mask.value, bits)), kind)
         arms = (self.raw(arm, kind, varies(truth, then, otherwise)) for arm in (then, otherwise))
         return Computed(kind, self.emit("select", self.bits(truth), *arms))

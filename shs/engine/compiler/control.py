@@ -12,9 +12,7 @@ from shs.engine.compiler.arithmetic import BIT, POINTER, WORD, Arithmetic, Compu
 
 Body = Callable[[], object]
 
-_CHEAP = int(
-    __import__("os").environ.get("CHEAP", 40)
-)  # a body of fewer instructions is run even if no lane needs it, which costs less than a wrong prediction
+_CHEAP = 100  # a shorter body runs even if no lane needs it, which costs less than branches wrongly predicted
 _MANY_CASES = 12  # with more, it is quicker to jump to the case of each lane in turn than to try them all
 _RARELY = [1, 2000]  # the weights of a branch
 
@@ -60,7 +58,7 @@ class Control(Arithmetic):
         slot = self._slots.alloca(self.type_of(kind, self.lanes > 1))
         earlier = ir.IRBuilder()
         earlier.position_at_start(block)
-        earlier.store(slot.allocated_type(ir.Undefined), slot)
+        earlier.store(slot.allocated_type(None), slot)
         self.builder.position_at_end(self.builder.block)
         return Variable(kind, slot, mask)
 

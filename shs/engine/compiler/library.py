@@ -49,7 +49,7 @@ def power(code: Control, base: Number, exponent: Number) -> Any:
 
 def _extreme(beats: Callable[[Any, Any], Any], code: Control, *numbers: Number) -> Any:
     """As in Python, the first stays unless another beats it."""
-    return functools.reduce(lambda best, other: code.select(code.binary(beats, other, best), other, best), numbers)
+    return functools.reduce(functools.partial(code.better, beats), numbers)
 
 
 def _magnitude(code: Control, number: Number) -> Any:

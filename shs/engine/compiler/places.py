@@ -103,7 +103,7 @@ class Memory:
         if isinstance(index, Computed):  # first, so that the fields of one element share it
             pointer = self.code.offset(pointer, index.value, ir.ArrayType(WORD, place.spacing))
         else:
-            words += index * place.spacing
+            words += int(index) * place.spacing
         return self.code.offset(pointer, WORD(words))
 
     def argument(self, place: Place) -> Any:

@@ -74,7 +74,7 @@ class _Kernel:
         if file not in self._files:
             nodes = ast.walk(ast.parse("".join(linecache.getlines(file, function.__globals__))))
             definitions = (node for node in nodes if isinstance(node, ast.FunctionDef))
-            self._files[file] = {[*node.decorator_list, node][0].lineno: node for node in definitions}
+            self._files[file] = {(node.decorator_list or [node])[0].lineno: node for node in definitions}
         return self._files[file][function.__code__.co_firstlineno]
 
     def call(self, code: Control, function: FunctionType, arguments: list[Any]) -> Computed | None:
@@ -165,6 +165,8 @@ class _Frame:
                     self._assign(target, result)
             case ast.AugAssign(target, operation, value):
                 self._assign(target, self._binary(operation, self.value(target), self.value(value)))
+            case ast.While() | ast.For() | ast.Match() if _contains(statement, ast.Return):
+                raise TypeError("kernel code cannot return from a loop or a match")
             case ast.If():
                 self._if(statement, (), False)
             case ast.While(test, body, []):

@@ -31,8 +31,16 @@ def fail(s: Path, code: int, culprit: int, detail: float) -> None:
 def note(s: Path, kind: int, guard: int, event: int) -> None:
     """Remember the first tie, or the first grazing."""
     entry = s.notes[kind]
-    if rarely(not entry.seen):
+    if s.is_sprint:
+        s.doubted = True
+    elif rarely(not entry.seen):
         entry.seen, entry.path, entry.t, entry.guard, entry.event = 1, s.path, s.t, guard, event
+
+
+def count_firing(s: Path, event: int) -> None:
+    s.events += s.event_counts[event]
+    if s.lanes == 1 or s.redraws:
+        s.firings += 1
 
 
 def lookup(s: Path, data: Array, table: int, row: float) -> float:

@@ -1,4 +1,4 @@
-"""Timers, kept as due times. Unless they are all random, each has two floats, so that a million ticks end on time."""
+"""Timers, kept as due times in two floats each, so that a million ticks end on time."""
 
 from shs.engine import status
 from shs.engine.runtime.basics import INFINITY, fail
@@ -10,8 +10,6 @@ AT_HORIZON = 64 * EPSILON  # relative to T, an event this close to it does not f
 
 def later(s: Path, wait: float) -> tuple[float, float]:
     """The time after `wait`, as a float and the remainder that it cannot hold (Knuth's two-sum)."""
-    if not s.counts_ticks:
-        return s.t + wait, 0.0
     wait += s.t_low
     high = s.t + wait
     part = high - s.t
@@ -21,18 +19,13 @@ def later(s: Path, wait: float) -> tuple[float, float]:
 def move_time(s: Path, wait: float, clock: int, is_early: bool) -> None:
     """By `wait` if that is early, and otherwise exactly to the clock's due time."""
     high, low = later(s, wait)
-    if not s.counts_ticks:
-        s.t = choose(is_early, high, s.due[clock])
-    elif wait > 0.0:
-        s.t, s.t_low = choose(is_early, high, s.due[clock]), choose(is_early, low, s.due_low[clock])
+    s.t, s.t_low = choose(is_early, high, s.due[clock]), choose(is_early, low, s.due_low[clock])
 
 
 def set_timer(s: Path, clock: int, delay: float) -> None:
     if not delay >= 0.0:
         fail(s, status.BAD_DELAY, s.clock_event[clock], delay)
-    s.due[clock], low = later(s, delay)
-    if s.counts_ticks:
-        s.due_low[clock] = low
+    s.due[clock], s.due_low[clock] = later(s, delay)
 
 
 def soonest(s: Path) -> tuple[int, float]:
@@ -48,8 +41,7 @@ def soonest(s: Path) -> tuple[int, float]:
 
 
 def remaining(s: Path, clock: int) -> float:
-    wait = s.due[clock] - s.t
-    return wait + (s.due_low[clock] - s.t_low) if s.counts_ticks else wait
+    return (s.due[clock] - s.t) + (s.due_low[clock] - s.t_low)
 
 
 def first_due(s: Path) -> int:

@@ -6,16 +6,12 @@ adds f δ to X and δ to τ′. An event set off by another has δ = 0. When tim
 An instant changes few of the flows, so X is kept as `dx` + `held` τ′. Then `dx` stays as it is for the other states.
 """
 
-from collections.abc import Callable
-
 from shs.engine.layout import TIE
 from shs.engine.runtime.basics import note
 from shs.engine.runtime.clocks import AT_HORIZON, remaining
-from shs.engine.runtime.intrinsics import Path, called, choose, rarely, total
+from shs.engine.runtime.intrinsics import Hook, Path, called, choose, rarely, total
 
 _AGREEMENT = 1e-7  # relative to its terms, a derivative this small is 0
-
-Hook = Callable[..., None]
 
 
 def _moves_guard_in(s: Path, p: int) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 Path = Any  # the record of `shs.engine.layout`
 Array = Any  # a part of it, or an array from outside
+Hook = Callable[..., Any]  # a function that a kernel or another part of the loop supplies
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 EPSILON = 2.0**-52

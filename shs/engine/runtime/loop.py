@@ -1,20 +1,15 @@
 """The event loop, which is the same for every model. A generated kernel supplies the model's own functions."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from shs.engine import status
-from shs.engine.layout import AT_END, HISTORY, NEW_PATH, NEW_WINDOW, RESUME
-from shs.engine.runtime.basics import INFINITY, fail
-from shs.engine.runtime.clocks import AT_HORIZON, SAME_TIME, first_due, move_time, remaining, soonest
+from shs.engine.layout import AT_END, NEW_PATH, NEW_WINDOW, RESUME
+from shs.engine.runtime.basics import INFINITY
+from shs.engine.runtime.clocks import AT_HORIZON
+from shs.engine.runtime.general import general_pass
 from shs.engine.runtime.instants import instant_rules
-from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Path, any_lane, called, choose, rarely
+from shs.engine.runtime.intrinsics import Array, Hook, Path, any_lane, called
 from shs.engine.runtime.sprint import sprint_pass
-
-Hook = Callable[..., Any]
-_MARGIN = 1.0 + 1e-6  # a timer fires without another look if no guard is met within this multiple of its wait
 
 
 def _is_warming(s: Path) -> bool:
@@ -45,14 +40,6 @@ def _clear(s: Path, thetas: Array) -> None:
         s.held[row] = 0.0
 
 
-def _ignore_event(s: Path, event: int) -> None:
-    """Stands for a rule of derivatives in a kernel that has none."""
-
-
-def _ignore_instant(s: Path) -> None:
-    """Likewise."""
-
-
 def _forget_last_look(s: Path) -> None:
     s.root, s.root_guard, s.zero_count, s.zero = INFINITY, -1, 0, 0
     if s.is_sprint:
@@ -65,11 +52,8 @@ def _forget_last_look(s: Path) -> None:
         s.guards[s.curves[position]].is_watched = False
 
 
-def _remember(s: Path, event: int) -> None:
-    """For logs and error messages, which come from a path that runs alone."""
-    s.recent_events[s.firings & (HISTORY - 1)] = event
-    s.recent_gaps[s.gap_count & (HISTORY - 1)] = s.elapsed
-    s.gap_count += s.elapsed > 0.0
+def _absent(*_: object) -> None:
+    raise AssertionError("this kernel has no such function")
 
 
 def event_loop(
@@ -82,15 +66,13 @@ def event_loop(
     snap: Hook,
     fire: Hook,
     finish: Hook,
-    refresh: Hook | None = None,
-    meet: Hook | None = None,
-    guard_derivative: Hook | None = None,
+    refresh: Hook = _absent,
+    meet: Hook = _absent,
+    guard_derivative: Hook = _absent,
 ) -> Hook:
     """The kernel's entry point. Each lane runs its paths one after the other, until all are done or one fails."""
-    enter_event, check_ties, leave_instant = (
-        instant_rules(guard_derivative) if guard_derivative else (_ignore_event, _ignore_event, _ignore_instant)
-    )
-
+    enter_event, check_ties, leave_instant = instant_rules(guard_derivative)
+    act = general_pass(plan, advance, snap, fire, enter_event, leave_instant)
     sprint = sprint_pass(advance, refresh, meet, fire, guard_derivative)
 
     @called
@@ -105,12 +87,14 @@ def event_loop(
 
     @called
     def end_window(s: Path, data: Array, results: Array) -> None:
+        """A path that is doubted leaves NaN as its first result."""
         s.phase = NEW_WINDOW
         if not s.doubted:
             if _is_warming(s):
                 return
-            s.due_count = 1  # an event at the horizon that θ moves is a tie too
-            check_ties(s, AT_END)
+            if s.has_gradients:
+                s.due_count = 1  # an event at the horizon that θ moves is a tie too
+                check_ties(s, AT_END)
             if not s.unreported:
                 finish(s, data, results)
         if s.doubted:
@@ -119,62 +103,6 @@ def event_loop(
             s.row += s.lanes
             s.path += s.lanes * s.path_step
             s.status, s.phase = status.RUNNING if s.row < s.rows else status.DONE, NEW_PATH
-
-    def step(s: Path, clock: int, wait: float, runner_up: float) -> int:
-        """Let time pass. Returns the event of a timer that ran out with nothing else near, to save a look."""
-        leave_instant(s)
-        reach = wait * _MARGIN
-        free = plan(s, reach)  # until a guard is met or the series ends
-        is_early, due = free < wait, s.due[clock]
-        is_alone = free >= reach and runner_up - due > s.crowd * due and not s.clock_is_sensitive[clock]
-        wait = choose(is_early, free, wait)
-        s.arrived = choose(is_early and s.root == free, s.root_guard, -1)
-        if wait > 0.0 and s.status == status.RUNNING:
-            advance(s, wait)
-            move_time(s, wait, clock, is_early)
-        if not s.is_polynomial:
-            s.unit = s.next_unit
-        if s.lanes == 1 or not s.is_polynomial:
-            s.elapsed += wait
-        s.instant += 1
-        s.fired, s.zero_count = False, 0
-        s.fresh, s.slip = True, ROUND_OFF * wait
-        if s.curve_count:
-            s.blur = 0.0
-        return choose(is_alone, s.clock_event[clock], s.no_event)
-
-    @called
-    def snap_all(s: Path) -> None:
-        for j in range(len(s.guards)):
-            if s.guards[j].on_zero and s.guards[j].met_at == s.instant:
-                snap(s, j)
-
-    def happen(s: Path, event: int, data: Array) -> None:
-        enter_event(s, event)
-        if s.zero_count > 1:
-            snap_all(s)
-        elif s.zero_count and s.guards[s.zero].met_at == s.instant:
-            snap(s, s.zero)
-        if s.lanes == 1:
-            _remember(s, event)
-        if s.lanes == 1 or s.redraws:
-            s.firings += 1
-        s.events += s.event_counts[event]
-        s.fired, s.fresh, s.slip, s.elapsed = True, False, 0.0, 0.0
-        fire(s, event, data)
-
-    def act(s: Path, data: Array) -> None:
-        """Fire the first event that is due, or else let time pass."""
-        clock, runner_up = soonest(s)
-        event, wait = s.event, remaining(s, clock)
-        if rarely(wait <= SAME_TIME * s.t):
-            event = min(event, first_due(s))
-        if s.broken >= 0 and event >= s.first_user_event:  # no jump or switch is left to mend it
-            fail(s, status.GUARD_NOT_FINITE, s.broken, 0.0)
-        elif event == s.no_event:
-            event = step(s, clock, wait, runner_up)
-        if event != s.no_event and s.status == status.RUNNING:
-            happen(s, event, data)
 
     def run(s: Path, thetas: Array, data: Array, results: Array, passes: int) -> None:
         """Each pass ends with a look, so the next call goes on as if there had been no pause."""

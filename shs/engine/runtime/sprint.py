@@ -5,15 +5,11 @@ without another look. At any sign that this does not hold, the path is `doubted`
 round alike, so they give the same numbers.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-from shs.engine.runtime.basics import INFINITY
+from shs.engine.runtime.basics import INFINITY, count_firing
 from shs.engine.runtime.clocks import AT_HORIZON, move_time, remaining, soonest
 from shs.engine.runtime.instants import apply_delta, moves_guard, settle, time_by_clock
-from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Path, called, choose, rarely
+from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Hook, Path, called, choose, rarely
 
-Hook = Callable[..., Any]
 _APART = 1e-9  # relative to the wait for it, what follows an event must be this much later
 
 
@@ -39,7 +35,7 @@ def glance_at_line(s: Path, j: int, value: float, slope: float, size: float, is_
     s.root_guard, s.root_slope = choose(is_first, j, s.root_guard), choose(is_first, slope, s.root_slope)
 
 
-def sprint_pass(advance: Hook, refresh: Hook, meet: Hook, fire: Hook, guard_derivative: Hook | None) -> Hook:
+def sprint_pass(advance: Hook, refresh: Hook, meet: Hook, fire: Hook, guard_derivative: Hook) -> Hook:
     @called
     def doubt_ties(s: Path, resting_only: bool) -> None:
         for j in range(len(s.guards)):
@@ -69,7 +65,7 @@ def sprint_pass(advance: Hook, refresh: Hook, meet: Hook, fire: Hook, guard_deri
         following = min(max(timer, s.root), s.next_root, runner_up - s.t)
         blur = 2.0 * AT_HORIZON * (s.t + wait)
         s.doubted |= is_going and (timer <= blur or following <= (1.0 + _APART) * wait + blur)
-        if guard_derivative and s.zero_count + s.shifted:
+        if s.has_gradients and s.zero_count + s.shifted:
             if s.zero_count > 1:
                 doubt_ties(s, False)
             elif s.zero_count:
@@ -78,18 +74,17 @@ def sprint_pass(advance: Hook, refresh: Hook, meet: Hook, fire: Hook, guard_deri
             if steps and s.shifted:
                 settle(s)
         advance(s, wait)
-        move_time(s, wait, clock, not rings)
+        if steps:
+            move_time(s, wait, clock, meets)
         event = choose(rings, s.clock_event[clock], choose(is_going, s.event, s.no_event))
         is_timed = rings and s.clock_is_sensitive[clock]
         if meets or is_timed:
-            if guard_derivative:
+            if s.has_gradients:
                 time_event(s, meets, clock, is_timed)
             if meets:
                 event = meet(s, s.root_guard, s.root_slope)
                 s.doubted |= event == s.no_event
-        s.events += s.event_counts[event]
-        if s.redraws:
-            s.firings += 1
+        count_firing(s, event)
         fire(s, event, data)
 
     return sprint

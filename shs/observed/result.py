@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from shs.errors import Caveat, InputError
 from shs.simulation import Estimate, MetricEstimate
+from shs.simulation.batches import BATCH_DEGREES
 from shs.simulation.machine import Floats
 
 if TYPE_CHECKING:
@@ -45,8 +46,8 @@ def metric_estimate(means: Floats, errors: Floats, usable: Mapping[str, bool]) -
     (mean, stderr), *slopes = (
         (m, e if math.isfinite(e) else None) for m, e in zip(means.tolist(), errors.tolist(), strict=True)
     )
-    gradient = {name: Estimate(*slope, usable[name]) for name, slope in zip(usable, slopes, strict=True)}
-    return MetricEstimate(mean, stderr, gradient=gradient)
+    gradient = {name: Estimate(*slope, usable[name], BATCH_DEGREES) for name, slope in zip(usable, slopes, strict=True)}
+    return MetricEstimate(mean, stderr, True, BATCH_DEGREES, gradient)
 
 
 def checked_horizon(table: "Table", horizon: float | None) -> float:

@@ -94,14 +94,15 @@ class Conclusion:
         simulator = self.problem.simulator
         if self.problem.random or not simulator.model.data_files:
             return estimate, "independent paths" if self.problem.random else "exact"
-        from shs.simulation.batches import batch_errors
+        from shs.simulation.batches import BATCH_DEGREES, batch_errors
 
         errors = batch_errors(
             self.problem.build(simulator.model.override(theta=self.problem.named(self.problem.theta)))
         )
         if errors is None:
             return estimate, "unknown"
-        return Estimate(estimate.mean, float(errors[0][simulator.metrics.index("objective")])), errors[2]
+        error = float(errors[0][simulator.metrics.index("objective")])
+        return Estimate(estimate.mean, error, degrees_of_freedom=BATCH_DEGREES), errors[2]
 
     def _intervals(self) -> Iterator[tuple[float, float] | None]:
         """Each covers the local model's interval for the optimum, and θ itself."""

@@ -52,8 +52,8 @@ class Plant:
 
         self._key = digest(self._key, until, theta, restart)
         entry = problem.checkpoint.recall(self._key, simulate)
-        if self._path.time < until:
-            self._path.restore(entry.snapshot)
+        if self._path.time < until and not self._path.restore(entry.snapshot):
+            entry = simulate()
         reading = problem.reading(theta, entry)
         self.costs.append((until - self.time, problem.sign * float(reading.value[0])))
         self.time = until
@@ -85,4 +85,4 @@ class Plant:
         batches = np.array_split(np.array(self.costs), min(20, len(self.costs)))
         means = np.array([np.average(batch[:, 1], weights=batch[:, 0]) for batch in batches])
         mean = np.average(means, weights=[batch[:, 0].sum() for batch in batches])
-        return Estimate(float(mean), float(stderr(means)))
+        return Estimate(float(mean), float(stderr(means)), degrees_of_freedom=max(len(means) - 1, 1))

@@ -16,6 +16,7 @@ Summaries = Mapping[Call, Jet]
 """The `mean`, `integral`, `final` and `count` calls of a model's metrics. A mean is not yet divided by the time."""
 
 BATCHES = 32
+BATCH_DEGREES = BATCHES - 1  # of freedom
 BATCH_MEANS = "batch means"
 FEWEST_EVENTS = 2 * BATCHES  # a shorter path gets no error bars
 _MOST_CORRELATION = 0.9

@@ -98,9 +98,11 @@ class LivePath:
     def snapshot(self) -> bytes:
         return self._machine.memory.tobytes() + self._machine.thetas.tobytes() + self._stamp
 
-    def restore(self, snapshot: bytes) -> None:
+    def restore(self, snapshot: bytes) -> bool:
+        """False, with nothing changed, for a snapshot that another version of the engine took."""
         machine = self._machine
         if not snapshot.endswith(self._stamp):
-            raise InputError("the saved path belongs to another model or another version of shs.")
+            return False
         machine.memory.view(np.uint8)[:] = np.frombuffer(snapshot, np.uint8, machine.memory.nbytes)
         machine.thetas[:] = np.frombuffer(snapshot, count=len(machine.thetas), offset=machine.memory.nbytes)
+        return True

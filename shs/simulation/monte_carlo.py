@@ -95,10 +95,10 @@ def _errors(simulator: Simulator, values: Moments, gradients: Moments) -> tuple[
     if values.count > 1:
         return values.stderr, gradients.stderr, values.count - 1, "independent paths"
     if simulator.model.data_files and not simulator.random:
-        from shs.simulation.batches import batch_errors
+        from shs.simulation.batches import BATCH_DEGREES, batch_errors
 
         if found := batch_errors(simulator):
-            return found[0], found[1], math.inf, found[2]
+            return found[0], found[1], BATCH_DEGREES, found[2]
     exact = not simulator.random and not simulator.model.data_files
     error = 0.0 if exact else math.nan
     method = "none needed: nothing is random" if exact else "none: one path"

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from shs.model import parse_model
-from shs.simulation import Simulator
+from shs.simulation import Simulator, simulate
 from shs.simulation.batches import BATCHES, batch_errors, batch_stderr
 
 MODEL = """
@@ -53,4 +54,6 @@ def test_every_shape_of_metric_on_a_trace(tmp_path, warmup):
     assert error == pytest.approx(0.5 / span**0.5, rel=0.35)
     assert gradient_errors[1:3, 0] == pytest.approx([error, 0])
     assert method == "batch means"
+    level = simulate(model, warmup=warmup).metrics["level"]
+    assert level.interval()[1] - level.mean == pytest.approx(stats.t.ppf(0.975, BATCHES - 1) * 2 * error, rel=1e-3)
     assert batch_errors(Simulator(model.override(horizon=5), compiled=False)) is None

@@ -11,6 +11,7 @@ from shs.errors import InputError
 from shs.model import load_model
 from shs.optimization import optimize
 from shs.simulation import Simulator, simulate
+from shs.simulation.live import LivePath
 
 CASES = Path(__file__).parents[1] / "cases" / "optimize"
 
@@ -35,6 +36,14 @@ def test_an_interrupted_search_ends_as_an_uninterrupted_one(case, tmp_path, monk
 
     monkeypatch.delattr(Simulator, "run")
     assert optimize(model, checkpoint=file, **settings).to_dict() == straight.to_dict()
+
+
+def test_an_online_checkpoint_of_another_engine_still_resumes(case, tmp_path, monkeypatch):
+    model, settings = case("hedging_point", 1000), {"optimizer": "online", "budget": 600, "repeats": 2}
+    with monkeypatch.context() as patch:
+        patch.setattr(LivePath, "snapshot", lambda path: b"of another layout")
+        first = optimize(model, checkpoint=tmp_path / "checkpoint", **settings)
+    assert optimize(model, checkpoint=tmp_path / "checkpoint", **settings).to_dict() == first.to_dict()
 
 
 def test_a_checkpoint_that_does_not_fit_is_refused_and_kept(stock, tmp_path):

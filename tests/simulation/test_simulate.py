@@ -103,7 +103,7 @@ def test_windows_add_up_to_the_whole_path():
 def test_a_restored_path_goes_on_as_before():
     first, second = (Simulator(NODE).start() for _ in range(2))
     first.advance(30)
-    second.restore(first.snapshot())
+    assert second.restore(first.snapshot())
     np.testing.assert_array_equal(first.advance(99, [1.0]).gradients, second.advance(99, [1.0]).gradients)
 
 

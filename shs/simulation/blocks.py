@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shs.engine import status
-from shs.engine.kernel import LANES, Kernel
+from shs.engine.kernel import LANES
 from shs.errors import RunError
 from shs.simulation.fields import Fields
 from shs.simulation.machine import TURN, Floats, Machine, Note, Program, notes_of
@@ -22,26 +22,30 @@ _CACHE_LINE = 64
 
 def run_block(program: Program, paths: range, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
     """The result does not depend on `wide`. Any failure is met again by a path that runs alone, and tells why."""
-    kernel = program.wide_kernel() if wide and len(paths) >= LANES else None
-    block = kernel and _run_in_lanes(kernel, Machine(program, paths, thetas), paths, stop)
-    if not block or not kernel:
-        machine = Machine(program, paths, thetas)
-        machine.run(stop)
-        return machine.results, int(machine.s.events), notes_of(machine.memory)
+    block = _run_in_lanes(program, paths, thetas, stop) if wide and len(paths) >= LANES else None
+    if block is None:
+        return _run_alone(program, paths, thetas, stop)
     results, events, notes = block
-    doubted = [] if stop and stop.is_set() else np.flatnonzero(np.isnan(results[:, 0])).tolist()
+    doubted = np.flatnonzero(np.isnan(results[:, 0])).tolist()
     if len(doubted) > _MOST_DOUBTED * len(paths):
         program.stop_sprinting()
         return run_block(program, paths, thetas, wide, stop)
-    found = [notes]
     for row in doubted:
         own = slice(row, row + 1)
-        results[own], more, notes = run_block(
-            program, paths[own], thetas[own] if len(thetas) > 1 else thetas, False, stop
-        )
-        events += more
-        found.append(notes)
-    return results, events, earliest(found)
+        results[own], own_events, own_notes = _run_alone(program, paths[own], share_of(thetas, own), stop)
+        events, notes = events + own_events, earliest([notes, own_notes])
+    return results, events, notes
+
+
+def share_of(thetas: Floats, rows: slice) -> Floats:
+    """From one row for all paths, or one for each."""
+    return thetas[rows] if len(thetas) > 1 else thetas
+
+
+def _run_alone(program: Program, paths: range, thetas: Floats, stop: threading.Event | None) -> Block:
+    machine = Machine(program, paths, thetas)
+    machine.run(stop)
+    return machine.results, int(machine.s.events), notes_of(machine.memory)
 
 
 def earliest(found: Iterable[dict[int, Note]]) -> dict[int, Note]:
@@ -49,18 +53,19 @@ def earliest(found: Iterable[dict[int, Note]]) -> dict[int, Note]:
     return dict(sorted((item for notes in found for item in notes.items()), key=lambda item: -item[1].path))
 
 
-def _run_in_lanes(kernel: Kernel, machine: Machine, paths: range, stop: threading.Event | None) -> Block | None:
-    """Each lane takes every `LANES`-th path. None if one of them fails or stalls."""
-    program, records = machine.program, np.repeat(machine.memory, LANES)
+def _run_in_lanes(program: Program, paths: range, thetas: Floats, stop: threading.Event | None) -> Block | None:
+    """Each lane takes every `LANES`-th path. None if one of them fails or stalls, or the run is stopped."""
+    kernel, machine = program.wide_kernel(), Machine(program, paths, thetas)
+    records = np.repeat(machine.memory, LANES)
     records["row"], records["path"] = range(LANES), paths[:LANES]
     words = records.view(np.int64).reshape(LANES, -1)
     memory = _aligned(words.T)
     lanes = [records[lane : lane + 1] for lane in range(LANES)]
     watches = [(StallWatch(program.layout, program.pace), Fields(record)) for record in lanes]
-    while watches and not (stop and stop.is_set()):
+    while watches:
         kernel.run(memory, machine.thetas, program.tables, machine.results, TURN)
         words[:] = memory.T
-        if records["status"].max() > status.DONE:
+        if records["status"].max() > status.DONE or (stop and stop.is_set()):
             return None
         watches = [(watch, s) for watch, s in watches if s.status == status.RUNNING]
         try:

@@ -40,13 +40,10 @@ class Program:
         self.kernel: Kernel = make(self.structure, taylor_order(tolerance), gradients and bool(model.parameters))
         self.layout = layout = self.kernel.layout
         self.compile_seconds = time.perf_counter() - started
-        self._sprints, self._wide, self._lock = (
-            layout.can_sprint,
-            dict[bool, Kernel](),
-            threading.Lock(),
-        )
+        self._sprints = layout.can_sprint
+        self._wide: dict[bool, Kernel] = {}
+        self._lock = threading.Lock()
         self.tables = np.concatenate([*self.structure.tables, [0.0]])
-        self.width = layout.width
         self.blank = layout.blank()
         s = self.blank[0]
         s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
@@ -63,11 +60,9 @@ class Program:
         for stream, name in enumerate(layout.streams):
             s.key[stream] = int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8], "little")
 
-    def wide_kernel(self) -> Kernel | None:
-        """The fastest kernel for many paths, if that is not the usual one."""
+    def wide_kernel(self) -> Kernel:
+        """The kernel that runs paths side by side, compiled when first asked for."""
         with self._lock:
-            if not self.compiled:
-                return None
             if self._sprints not in self._wide:
                 started = time.perf_counter()
                 self._wide[self._sprints] = widened(self.kernel, self._sprints)
@@ -105,7 +100,7 @@ class Machine:
         self.memory = program.blank.copy()
         self.s = s = Fields(self.memory)
         self.thetas = np.ascontiguousarray(np.append(thetas, 0.0))
-        self.results = np.empty((len(paths), program.width))
+        self.results = np.empty((len(paths), program.layout.width))
         s.phase, s.path, s.path_step, s.rows = NEW_PATH, paths.start, paths.step, len(paths)
         s.theta_stride = thetas.shape[1] if len(thetas) > 1 else 0
         self._watch = StallWatch(program.layout, program.pace)
@@ -129,5 +124,5 @@ class Machine:
         return bool(s.status == status.DONE)
 
     def run(self, stop: threading.Event | None = None) -> None:
-        while not (self.turn() or (stop and stop.is_set())):
+        while not ((stop and stop.is_set()) or self.turn()):
             pass

@@ -48,7 +48,7 @@ def simulate(
     started = simulator.clock()
     values, gradients = Moments((len(simulator.metrics),)), Moments((len(simulator.metrics), len(model.parameters)))
     events, warnings, precise = 0, dict[str, Caveat](), False
-    largest = max(_FIRST_BATCH, _BATCH_NUMBERS // simulator.program.width)
+    largest = max(_FIRST_BATCH, _BATCH_NUMBERS // simulator.program.layout.width)
     distinct = limit if simulator.random else 1
 
     def report(done: int) -> None:

@@ -17,7 +17,7 @@ from shs.errors import InputError
 from shs.model import Model
 from shs.model.schema import Trace
 from shs.model.values import finite_number
-from shs.simulation.blocks import Block, earliest, run_block
+from shs.simulation.blocks import Block, earliest, run_block, share_of
 from shs.simulation.live import LivePath
 from shs.simulation.machine import Floats, Program
 from shs.simulation.sample import Sample, sample_of
@@ -137,11 +137,11 @@ class Simulator:
 
     def _run(self, paths: range, thetas: Floats, progress: Callable[[int], None] | None = None) -> Block:
         if not paths:
-            return np.empty((0, self.program.width)), 0, {}
+            return np.empty((0, self.program.layout.width)), 0, {}
         self._paths_run += len(paths)
-        wide = self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
+        wide = self.program.compiled and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
         cuts = self._cuts(len(paths), LANES if wide else 1, progress is not None)
-        tasks = [(self.program, paths[cut], thetas[cut] if len(thetas) > 1 else thetas, wide) for cut in cuts]
+        tasks = [(self.program, paths[cut], share_of(thetas, cut), wide) for cut in cuts]
         blocks = []
         with contextlib.closing(self._blocks(tasks)) as finished:
             for cut, block in zip(cuts, finished, strict=True):

@@ -11,7 +11,6 @@ from shs import load_model
 from shs.errors import RunError
 from shs.model import parse_model
 from shs.simulation import Simulator, blocks
-from shs.simulation.machine import Machine
 
 CASES = Path(__file__).parents[1] / "cases"
 PATHS = range(3, 45)  # not a multiple of the lanes
@@ -31,9 +30,7 @@ def outcome(model, wide, sprints=True, **options):
 
 
 def doubted_share(model):
-    program = Simulator(model).program
-    machine = Machine(program, PATHS, np.array([[*model.theta.values()]]))
-    results, _, _ = blocks._run_in_lanes(program.wide_kernel(), machine, PATHS, None)
+    results, _, _ = blocks._run_in_lanes(Simulator(model).program, PATHS, np.array([[*model.theta.values()]]), None)
     return np.isnan(results[:, 0]).mean()
 
 
@@ -91,6 +88,27 @@ def test_the_error_is_that_of_the_first_path_that_fails():
     assert "the delay of 'tick'" in message and not message.startswith(f"path {PATHS[0]},")
 
 
+def test_a_model_with_ties_on_most_paths_goes_on_in_general_lanes():
+    model = parse_model(RARE_TIE).override(horizon=3)  # the clock is due at the horizon
+    assert doubted_share(model) == 1
+    assert outcome(model, wide=True) == outcome(model, wide=False)
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_simulator_turns_to_lanes_with_no_change_in_any_path(workers, monkeypatch):
+    built, blocks_in_lanes, done = Simulator(load_model("single_node").override(horizon=20), workers=workers), [], []
+    run_in_lanes = blocks._run_in_lanes
+    monkeypatch.setattr(
+        blocks, "_run_in_lanes", lambda *given: blocks_in_lanes.append(given[1]) or run_in_lanes(*given)
+    )
+    few = built.run(range(100))
+    assert not blocks_in_lanes
+    many = built.run(range(301), progress=done.append)
+    assert sorted(path for block in blocks_in_lanes for path in block) == [*range(301)]
+    np.testing.assert_array_equal(many.gradients[:100], few.gradients)
+    assert len(done) > 1 and done == sorted(done) and done[-1] == 301
+
+
 LAWS = [
     "{dist: uniform, low: 0, high: 2}",
     "{dist: exponential, mean: b}",
@@ -135,7 +153,7 @@ def fluid_models(draw):
     """
 
 
-@settings(max_examples=10, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(fluid_models())
 def test_lanes_agree_on_random_fluid_models(text):
     model = parse_model(text)

@@ -6,11 +6,10 @@ import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.codegen.printer import Printer, block, for_each_parameter, matching, remark, when
+from shs.engine.codegen.variates import Variates
 from shs.engine.symbolic.automaton import VARIATES, Event, Kind, Origin, Recipe, tests_of
 from shs.engine.symbolic.equations import Equations, primed
 from shs.engine.symbolic.functions import Kink
-
-_GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn"}
 
 
 class Firing:
@@ -19,8 +18,7 @@ class Firing:
         self.clocks = [index for index, event in enumerate(self.automaton.events) if event.delay is not None]
         self.requirements: list[str] = []
         self.redraws = False  # whether a firing may ask for a draw twice
-        self.variates: dict[str, tuple[str, int]] = {}  # for each line that draws one: its name and stream
-        self.shared: dict[tuple[str, int], dict[int, int]] = {}  # for the n-th variate of a name: each event's stream
+        self.variates = Variates(code)
 
     def _index(self, symbol: Symbol) -> int:
         return self.automaton.variables[symbol].index
@@ -65,22 +63,13 @@ class Firing:
 
     def _draw(self, symbol: Symbol) -> list[str]:
         draw, stream = self.automaton.draws[symbol], self._index(symbol)
-        variates = [self._variates(recipe, stream) for recipe in draw.recipes]
+        variates = [self.variates.of(recipe, stream) for recipe in draw.recipes]
         is_same = all(own == variates[0] for own in variates)
         lines = variates[0] if is_same else []
         for case, recipe in enumerate(draw.recipes):
             chosen = "" if draw.selector is None else self.code.among(draw.selector, frozenset({case}))
             lines = lines + when(chosen, ([] if is_same else variates[case]) + self._follow(recipe, symbol))
         return [*lines, f"mark_drawn(s, {stream})"]
-
-    def _variates(self, recipe: Recipe, stream: int) -> list[str]:
-        lines = {
-            f"{self.code(variate)} = {_GENERATORS[name]}(s, {stream})": (name, stream)
-            for name, variate in VARIATES.items()
-            if recipe.value.has(variate)
-        }
-        self.variates |= lines
-        return [*lines]
 
     def _follow(self, recipe: Recipe, symbol: Symbol) -> list[str]:
         lines = self._prepare([recipe.value, *(test for test, _ in recipe.requirements)])
@@ -136,27 +125,10 @@ class Firing:
         return lines + for_each_parameter([f"{self.code(primed(symbol))} = 0.0" for symbol in integrals])
 
     def fire(self) -> list[str]:
-        """Variates that several events surely draw are drawn first, so that the lanes make one draw between them."""
         events = self.automaton.events
         bodies = [self._event(index, event) for index, event in enumerate(events)]
-        users: dict[tuple[str, int], dict[int, int]] = {}  # the place of each event's line
-        for index, body in enumerate(bodies):
-            drawing = [(place, self.variates[line][0]) for place, line in enumerate(body) if line in self.variates]
-            for rank, (place, name) in enumerate(drawing):
-                users.setdefault((name, sum(name == other for _, other in drawing[:rank])), {})[index] = place
-        lines = []
-        for (name, rank), places in sorted(users.items(), key=lambda item: [*VARIATES].index(item[0][0])):
-            if len(places) > 1:
-                local, stream = f"{_GENERATORS[name]}{rank}", f"s.event_streams[event, {len(self.shared)}]"
-                lines.append(f"{local} = {_GENERATORS[name]}(s, {stream}) if {stream} >= 0 else 0.0")
-                self.shared[name, rank] = {index: self.variates[bodies[index][at]][1] for index, at in places.items()}
-                for index, place in places.items():
-                    bodies[index][place] = f"{self.code(VARIATES[name])} = {local}"
-        return lines + matching("event", [(f"{k}:{remark(events[k].name)}", body) for k, body in enumerate(bodies)])
-
-    @property
-    def event_streams(self) -> list[list[int]]:
-        return [[streams.get(k, -1) for streams in self.shared.values()] for k in range(len(self.automaton.events) + 1)]
+        draws = self.variates.share(bodies)
+        return draws + matching("event", [(f"{k}:{remark(events[k].name)}", body) for k, body in enumerate(bodies)])
 
     def _event(self, index: int, event: Event) -> list[str]:
         if event.origin is Origin.NEGATIVE_RATE:

@@ -127,17 +127,19 @@ def _guard_tables(expansion: Expansion, dependence: Dependence) -> dict[str, lis
     }
 
 
-def _event_tables(expansion: Expansion, timed: list[int]) -> dict[str, list[int] | list[list[int]]]:
-    events = expansion.automaton.events
+def _tables(expansion: Expansion, firing: Firing) -> dict[str, list[int] | list[list[int]]]:
+    events, timed = expansion.automaton.events, firing.clocks
     tested = [[*dict.fromkeys(test.guard for test in tests_of(event.condition))] for event in events]
     width = max([1, *map(len, tested)])
-    sensitive = [int(expansion.equations.of_due_time(events[index]) != 0) for index in timed]
     return {
         "event_clock": [timed.index(index) if index in timed else -1 for index in range(len(events))],
         "event_guards": [tests + [-1] * (width - len(tests)) for tests in tested],
         "event_counts": [int(event.origin in (Origin.INPUT, Origin.USER)) for event in events],
         "clock_event": [*timed, len(events)],
-        "clock_is_sensitive": sensitive,
+        "clock_is_sensitive": [int(expansion.equations.of_due_time(events[index]) != 0) for index in timed],
+        "event_streams": [[streams.get(k, -1) for streams in firing.variates.shared] for k in range(len(events) + 1)],
+        "curves": [*expansion.guard_rows],
+        "moving": [expansion.automaton.variables[state].index for state in expansion.state_rows],
     }
 
 
@@ -155,8 +157,6 @@ def _can_sprint(expansion: Expansion) -> bool:
 def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layout:
     automaton: Automaton = expansion.automaton
     dependence = Dependence(automaton)
-    tables = _event_tables(expansion, firing.clocks)
-    moving = [automaton.variables[state].index for state in expansion.state_rows]
     reasons: dict[bool, dict[tuple[str, str], str]] = {True: {}, False: {}}
     for jump in dependence.jumps():
         for pair in dependence.pairs(jump):
@@ -174,7 +174,7 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
             "guards": len(automaton.guards),
             "events": len(automaton.events),
             "tests": max((len({test.guard for test in tests_of(e.condition)}) for e in automaton.events), default=1),
-            "shared_draws": len(firing.shared),
+            "shared_draws": len(firing.variates.shared),
             "tables": len(structure.tables),
             "series": expansion.rows,
             "order": expansion.order,
@@ -185,7 +185,7 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
         redraws=firing.redraws,
         can_sprint=_can_sprint(expansion),
         guard_tables=_guard_tables(expansion, dependence),
-        tables=tables | {"curves": [*expansion.guard_rows], "moving": moving, "event_streams": firing.event_streams},
+        tables=_tables(expansion, firing),
         states=labels(Kind.STATE),
         series_rows=[expansion.state_rows.get(state, -1) for state in automaton.of_kind(Kind.STATE)],
         guards=[expansion.code.named(guard.expr) for guard in automaton.guards],

@@ -1,5 +1,6 @@
 """Memory, as kernel code names it. Word i of the record of lane l is at word i · lanes + l, so a field is a vector."""
 
+import functools
 import operator
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -154,7 +155,7 @@ class Memory:
         code = self.code
         if isinstance(place, OneOf):
             for k, option in enumerate(place.places):
-                code.branch(code.binary(operator.eq, place.index, k), lambda option=option: self.store(option, number))  # type: ignore[misc]
+                code.branch(code.binary(operator.eq, place.index, k), functools.partial(self.store, option, number))
             return
         if place.has("fixed") or (code.lanes > 1 and place.spacing == 1):
             raise TypeError("this place is shared by all lanes, and cannot be written here")

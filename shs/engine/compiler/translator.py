@@ -25,6 +25,7 @@ from shs.engine.native import ENTRY, SPECIAL_PREFIX
 from shs.engine.runtime import intrinsics
 
 _SHORT_LOOP = 4  # of up to this many turns, a loop is written out
+_REMEMBERED_NODES = 4096
 _OPERATIONS: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -74,7 +75,7 @@ class _Kernel:
         if file not in self._files:
             nodes = ast.walk(ast.parse("".join(linecache.getlines(file, function.__globals__))))
             definitions = (node for node in nodes if isinstance(node, ast.FunctionDef))
-            self._files[file] = {(node.decorator_list or [node])[0].lineno: node for node in definitions}
+            self._files[file] = {_first_line(node): node for node in definitions}
         return self._files[file][function.__code__.co_firstlineno]
 
     def call(self, code: Control, function: FunctionType, arguments: list[Any]) -> Computed | None:
@@ -112,13 +113,17 @@ class _Kernel:
         return compiled
 
 
-@functools.cache
+def _first_line(node: ast.FunctionDef) -> int:
+    return node.decorator_list[0].lineno if node.decorator_list else node.lineno
+
+
+@functools.lru_cache(_REMEMBERED_NODES)
 def _assigned(node: ast.AST) -> frozenset[str]:
     names = (part for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store))
     return frozenset(name.id for name in names)
 
 
-@functools.cache
+@functools.lru_cache(_REMEMBERED_NODES)
 def _contains(node: ast.AST, kind: type) -> bool:
     return any(isinstance(part, kind) for part in ast.walk(node))
 

@@ -11,7 +11,7 @@ from shs.engine import status
 from shs.engine.kernel import LANES
 from shs.errors import RunError
 from shs.simulation.fields import Fields
-from shs.simulation.machine import TURN, Floats, Machine, Note, Program, notes_of
+from shs.simulation.machine import TURN, Floats, Machine, Note, Program, copies, notes_of
 from shs.simulation.stalls import StallWatch
 
 Block = tuple[Floats, int, dict[int, Note]]  # the results of some paths, their number of events, and their notes
@@ -56,7 +56,7 @@ def earliest(found: Iterable[dict[int, Note]]) -> dict[int, Note]:
 def _run_in_lanes(program: Program, paths: range, thetas: Floats, stop: threading.Event | None) -> Block | None:
     """Each lane takes every `LANES`-th path. None if one of them fails or stalls, or the run is stopped."""
     kernel, machine = program.wide_kernel(), Machine(program, paths, thetas)
-    records = np.repeat(machine.memory, LANES)
+    records = copies(machine.memory, LANES)
     records["row"], records["path"] = range(LANES), paths[:LANES]
     words = records.view(np.int64).reshape(LANES, -1)
     memory = _aligned(words.T)

@@ -87,6 +87,11 @@ class Note:
     event: int
 
 
+def copies(memory: NDArray[Any], count: int) -> NDArray[Any]:
+    """Of an array of one record, by its bytes: numpy would copy field by field."""
+    return np.frombuffer(bytearray(memory.tobytes() * count), memory.dtype)
+
+
 def notes_of(memory: NDArray[Any]) -> dict[int, Note]:
     """Those in an array of one record."""
     return {kind: Note(*rest) for kind, (seen, *rest) in enumerate(memory["notes"][0].tolist()) if seen}
@@ -97,7 +102,7 @@ class Machine:
 
     def __init__(self, program: Program, paths: range, thetas: Floats) -> None:
         self.program = program
-        self.memory = program.blank.copy()
+        self.memory = copies(program.blank, 1)
         self.s = s = Fields(self.memory)
         self.thetas = np.ascontiguousarray(np.append(thetas, 0.0))
         self.results = np.empty((len(paths), program.layout.width))

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import os
 import threading
 import time
@@ -23,8 +24,9 @@ from shs.simulation.machine import Floats, Program
 from shs.simulation.sample import Sample, sample_of
 from shs.simulation.trajectory import Trajectory, record
 
-_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 16  # for each thread; a cluster gets the most
+_USUAL_BLOCKS, _MOST_BLOCKS = 4, 16  # for each thread; a cluster gets the most
 _USUAL_BLOCK = 256  # paths
+_BRIEF, _BLOCK_SECONDS = 0.004, 0.02  # work that is not worth threads, and that for which a block is cut
 _PATHS_FOR_LANES = 256  # fewer do not repay the compiling of another kernel
 _NUDGE = 1e-9  # of a parameter's scale, off its bound
 
@@ -90,7 +92,7 @@ class Simulator:
         self.tolerance, self.executor = tolerance, executor
         self.workers = _all_cores() if workers is None else min(whole_number(workers, "workers", 1), 256)
         self.program = Program(model, whole_number(seed, "seed", 0), tolerance, warmup, gradients, compiled)
-        self._paths_run = 0
+        self._paths_run, self._seconds_per_path = 0, math.inf
         layout = self.program.layout
         self.metrics, self.parameters, self.random = tuple(layout.metrics), tuple(model.parameters), layout.random
         self.influences = {(metric, parameter) for metric, parameter in layout.influences}
@@ -142,19 +144,25 @@ class Simulator:
         wide = self.program.compiled and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
         cuts = self._cuts(len(paths), LANES if wide else 1, progress is not None)
         tasks = [(self.program, paths[cut], share_of(thetas, cut), wide) for cut in cuts]
-        blocks = []
+        blocks, started = [], self.clock()
         with contextlib.closing(self._blocks(tasks)) as finished:
             for cut, block in zip(cuts, finished, strict=True):
                 blocks.append(block)
                 if progress:
                     progress(cut.stop)
+        self._seconds_per_path = (self.clock() - started) * min(self.workers, len(cuts)) / len(paths)
         results, events, notes = zip(*blocks, strict=True)
         return np.concatenate(results), sum(events), earliest(notes)
 
     def _cuts(self, paths: int, grain: int, is_watched: bool) -> list[slice]:
-        """Blocks of whole grains: enough for the workers to end together, and for progress to show."""
-        each = min(max(paths // (_USUAL_BLOCK * self.workers), _FEWEST_BLOCKS), _MOST_BLOCKS)
-        count = _MOST_BLOCKS if self.executor else each * self.workers if self.workers > 1 or is_watched else 1
+        """Blocks of whole grains: enough for threads to end together and progress to show, yet each worth its start."""
+        work, most = paths * self._seconds_per_path, max(paths // (_USUAL_BLOCK * self.workers), _USUAL_BLOCKS)
+        if self.executor:
+            count = _MOST_BLOCKS
+        elif work < _BRIEF or (self.workers == 1 and not is_watched):
+            count = 1
+        else:
+            count = self.workers * math.ceil(min(work / (_BLOCK_SECONDS * self.workers), most, _MOST_BLOCKS))
         grains = paths // grain
         starts = dict.fromkeys(k * grains // count * grain for k in range(count))
         return [slice(*ends) for ends in itertools.pairwise([*starts, paths])]

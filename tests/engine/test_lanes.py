@@ -103,6 +103,7 @@ def test_a_simulator_turns_to_lanes_with_no_change_in_any_path(workers, monkeypa
     )
     few = built.run(range(100))
     assert not blocks_in_lanes
+    monkeypatch.setattr(built, "_seconds_per_path", 1.0)
     many = built.run(range(301), progress=done.append)
     assert sorted(path for block in blocks_in_lanes for path in block) == [*range(301)]
     np.testing.assert_array_equal(many.gradients[:100], few.gradients)

@@ -27,7 +27,7 @@ from shs.model import Model
 
 Array = NDArray[Any]
 DEFAULT_TOLERANCE = 1e-9
-LANES = 4  # floats in a vector of 256 bits; with more, the processor runs out of registers
+LANES = 4  # floats in a vector of 256 bits; eight are no faster, for lack of registers
 _LOADED: dict[str, "Kernel"] = {}
 _LOCK = threading.Lock()
 

@@ -39,7 +39,6 @@ class Kernel:
     source: str
     layout: Layout
     run: Callable[[Array, Array, Array, Array, int], None]
-    lanes: int = 1  # paths that it runs side by side
 
 
 def taylor_order(tolerance: float) -> int:
@@ -116,7 +115,7 @@ def _cached(name: str, generate: Callable[[], tuple[str, Layout]], lanes: int, i
             if stored is None:
                 stored = _compile(*generate(), lanes, is_sprint)
                 _write(file, stored)
-            _LOADED[key] = _load(stored, lanes)
+            _LOADED[key] = _load(stored)
         return _LOADED[key]
 
 
@@ -129,14 +128,14 @@ def _compile(source: str, layout: Layout, lanes: int, is_sprint: bool) -> bytes:
     return json.dumps(header).encode() + b"\n" + native.compile_object(str(module), lanes)
 
 
-def _load(stored: bytes, lanes: int) -> Kernel:
+def _load(stored: bytes) -> Kernel:
     line, _, code = stored.partition(b"\n")
     header, entry = json.loads(line), native.load_object(code)
 
     def run(memory: Array, thetas: Array, tables: Array, results: Array, passes: int) -> None:
         entry(memory.ctypes.data, thetas.ctypes.data, tables.ctypes.data, results.ctypes.data, passes)
 
-    return Kernel(header["source"], Layout(**header["layout"]), run, lanes)
+    return Kernel(header["source"], Layout(**header["layout"]), run)
 
 
 def _read(file: Path) -> bytes | None:

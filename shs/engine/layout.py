@@ -53,7 +53,7 @@ _SCALARS = {
     "blur": "f8",  # the uncertainty of the present instant
     "creep": "f8",  # the last tiny step away from an edge
     "root": "f8",  # the wait until `root_guard` is met
-    "root_slope": "f8",
+    "root_slope": "f8",  # of that guard
     "next_root": "f8",  # the wait for the guard after that
     "detail": "f8",  # for an error message
     "root_guard": "i8",

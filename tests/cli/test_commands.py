@@ -144,6 +144,7 @@ def test_every_package_is_in_the_distribution():
         for top in ("shs", "cli", "conf", "pipelines")
         for file in (root / top).rglob("__init__.py")
     ]
+    found += [file.parent.relative_to(root) for file in (root / "conf").rglob("*.yaml")]
     assert set(listed) == {".".join(("shs", *folder.parts)).replace("shs.shs", "shs") for folder in found}
 
 

@@ -1,1 +1,1 @@
-"""What every kernel shares. These are ordinary Python functions that numba can also compile."""
+"""What every kernel shares. These are ordinary Python functions that `shs.engine.compiler` can translate."""

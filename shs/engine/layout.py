@@ -86,7 +86,7 @@ _SCALARS = {
     "lanes": _FIXED,  # paths that run side by side
     "is_polynomial": _FIXED_TRUTH,
     "has_gradients": _FIXED_TRUTH,
-    "redraws": _FIXED_TRUTH,
+    "numbers_firings": _FIXED_TRUTH,  # for the log of a path that runs alone, or a firing that asks for a draw twice
     "is_sprint": _FIXED_TRUTH,
     "no_event": _FIXED,  # a number after those of the events
     "width": _FIXED,  # of a row of results
@@ -202,7 +202,7 @@ class Layout:
         """An array of one record, with its fixed fields."""
         memory = np.zeros(1, self.dtype)
         s = memory[0]
-        s.lanes, s.is_polynomial, s.redraws = lanes, self.polynomial, self.redraws
+        s.lanes, s.is_polynomial, s.numbers_firings = lanes, self.polynomial, lanes == 1 or self.redraws
         s.is_sprint, s.no_event, s.width = is_sprint, len(self.events), self.width
         s.has_gradients = self.sizes["gradients"] > 0
         s.curve_count, s.moving_count = len(self.tables["curves"]), len(self.tables["moving"])

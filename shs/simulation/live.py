@@ -43,9 +43,8 @@ class LivePath:
         events, s.notes["seen"] = s.events, 0
         machine.open_window(until)
         machine.run()
-        notes = {
-            kind: note for kind, note in notes_of(machine.memory).items() if kind != TIE
-        }  # changing θ makes false ones
+        notes = notes_of(machine.memory)
+        notes.pop(TIE, None)  # changing θ makes false ones
         return sample_of(self._program.layout, machine.results.copy(), int(s.events - events), notes)
 
     def _readings(self) -> Readings:

@@ -56,7 +56,9 @@ def simulate(
             progress(values.count + done, distinct)
 
     while values.count < distinct and not precise:
-        batch = min(max(_FIRST_BATCH, values.count // 2) if precision else largest, largest, distinct - values.count)
+        batch = min(largest, distinct - values.count)
+        if precision:
+            batch = min(batch, max(_FIRST_BATCH, values.count // 2))
         sample = simulator.run(range(values.count, values.count + batch), progress=report if progress else None)
         values.add(sample.values)
         gradients.add(sample.gradients)

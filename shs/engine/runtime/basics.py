@@ -39,7 +39,7 @@ def note(s: Path, kind: int, guard: int, event: int) -> None:
 
 def count_firing(s: Path, event: int) -> None:
     s.events += s.event_counts[event]
-    if s.lanes == 1 or s.redraws:
+    if s.numbers_firings:
         s.firings += 1
 
 

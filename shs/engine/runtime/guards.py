@@ -4,16 +4,7 @@ import numpy as np
 
 from shs.engine.layout import GRAZING
 from shs.engine.runtime.basics import finite, note
-from shs.engine.runtime.intrinsics import (
-    EPSILON,
-    ROUND_OFF,
-    Array,
-    Path,
-    called,
-    choose,
-    in_all_lanes,
-    rarely,
-)
+from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path, called, choose, in_all_lanes, rarely
 from shs.engine.runtime.roots import approach, first_root, size_at, value_at
 from shs.engine.runtime.sprint import glance_at_level, glance_at_line
 

@@ -95,6 +95,5 @@ def in_turn(s: Path, stream: int) -> float:
 
 
 def mark_drawn(s: Path, stream: int) -> None:
-    """For the log of a path that runs alone, and for a firing that may ask for the draw again."""
-    if s.lanes == 1 or s.redraws:
+    if s.numbers_firings:
         s.drawn_at[stream] = s.firings

@@ -7,15 +7,7 @@ import numpy as np
 from shs.engine import status
 from shs.engine.runtime.basics import INFINITY, fail, finite
 from shs.engine.runtime.guards import find_curve_roots
-from shs.engine.runtime.intrinsics import (
-    EPSILON,
-    ROUND_OFF,
-    Array,
-    Path,
-    called,
-    choose,
-    rarely,
-)
+from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path, called, choose, rarely
 from shs.engine.runtime.roots import approach, size_at
 
 GROWTH = 16.0  # the longest span

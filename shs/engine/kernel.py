@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from shs.engine import native
 from shs.engine.layout import Layout
-from shs.engine.structure import Structure
+from shs.engine.structure import Derivatives, Structure
 from shs.errors import InputError
 from shs.model import Model
 
@@ -66,7 +66,7 @@ def _within_limits(model: Model) -> Iterator[None]:
         raise InputError(f"{model.file or model.name}: an expression is too long to compile. Split it up.") from None
 
 
-def _generate(structure: Structure, order: int, gradients: bool) -> tuple[str, Layout]:
+def _generate(structure: Structure, order: int, gradients: Derivatives) -> tuple[str, Layout]:
     from shs.engine.codegen.module import generate
 
     return generate(structure, order, gradients)
@@ -81,7 +81,7 @@ def _entry_of(source: str) -> FunctionType:
     return namespace["run"]
 
 
-def uncompiled_kernel(structure: Structure, order: int, gradients: bool) -> Kernel:
+def uncompiled_kernel(structure: Structure, order: int, gradients: Derivatives) -> Kernel:
     """The same source run by Python itself: a check on the compiler, and quicker for one short path."""
     with _within_limits(structure.model):
         source, layout = _generate(structure, order, gradients)
@@ -94,7 +94,7 @@ def uncompiled_kernel(structure: Structure, order: int, gradients: bool) -> Kern
     return Kernel(source, layout, run)
 
 
-def compiled_kernel(structure: Structure, order: int, gradients: bool) -> Kernel:
+def compiled_kernel(structure: Structure, order: int, gradients: Derivatives) -> Kernel:
     """A kernel of one lane."""
     with _within_limits(structure.model):
         name = f"{structure.digest()} {order} {gradients}"

@@ -77,12 +77,13 @@ _SCALARS = {
     "row": "i8",  # of the results
     "rows": "i8",
     "unreported": "i8",  # windows end without their metrics
-    "theta_stride": "i8",
+    "theta_stride": "i8",  # a row that is longer than θ ends with the number of its path
     "firings": "i8",
     "firings_at_start": "i8",
     "gap_count": "i8",
     "events": "i8",
     "events_at_start": "i8",
+    "most_events": "f8",  # a path with more is given up
     "lanes": _FIXED,  # paths that run side by side
     "is_polynomial": _FIXED_TRUTH,
     "has_gradients": _FIXED_TRUTH,
@@ -138,10 +139,12 @@ class Layout:
     streams: list[str]
     requirements: list[str]
     metrics: list[str]
+    unreported: list[str]  # the results that follow them
     random: bool
     influences: list[list[str]]  # [metric, parameter]
     discontinuous: list[list[str]]  # [metric, parameter, reason]
     suspect: list[list[str]]
+    obstacles_to_score: dict[str, str]  # by parameter
 
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:
@@ -195,8 +198,8 @@ class Layout:
 
     @property
     def width(self) -> int:
-        """Of a row of results: each metric, and then each metric's gradient."""
-        return len(self.metrics) * (1 + self.sizes["gradients"])
+        """Of a row of results: each value, and then each one's gradient."""
+        return (len(self.metrics) + len(self.unreported)) * (1 + self.sizes["gradients"])
 
     def blank(self, lanes: int = 1, is_sprint: bool = False) -> NDArray[Any]:
         """An array of one record, with its fixed fields."""

@@ -1,14 +1,37 @@
 """Separates a model's structure, which is compiled, from its numbers, which are arguments of the kernel."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shs.model import Model
-from shs.model.expressions import Expr, Name, evaluate, names
+from shs.model.expressions import SUMMARIES, Call, Expr, Name, evaluate, names, walk
 from shs.model.schema import Choice, Jumps, Law, Levels, Recorded, Source, Trace
+
+Derivatives = bool | Literal["score"]
+"""Those of IPA, none, or those with all draws and the times of all hazards held fixed."""
+LIKELIHOOD = ("log likelihood", "chances at 0")
+"""The last results of a kernel for the score. The second has a derivative only if θ makes the impossible possible."""
+
+
+def metrics_of(model: Model) -> dict[str, Expr]:
+    """With those of the constraints on expectations."""
+    return model.metrics | {c.metric: c.excess for c in model.constraints if c.metric}
+
+
+def summaries_in(exprs: Iterable[Expr]) -> list[Call]:
+    parts = (part for expr in exprs for part in walk(expr, skip=SUMMARIES))
+    return list(dict.fromkeys(part for part in parts if isinstance(part, Call) and part.op in SUMMARIES))
+
+
+def inner_terms(model: Model) -> dict[str, Expr]:
+    """Each `mean`, `integral`, `final` and `count` that is not itself a metric. Kernels give them after the metrics."""
+    exprs = [*metrics_of(model).values()]
+    return {f"term {number}": call for number, call in enumerate(summaries_in(exprs), 1) if call not in exprs}
 
 
 @dataclass(frozen=True)

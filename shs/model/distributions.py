@@ -1,6 +1,6 @@
 """The named distributions: their arguments, valid ranges and how each is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -9,6 +9,9 @@ class Distribution:
 
     It increases with the variate, so its derivative in an argument is that of the quantile function. With `special`,
     Q in the formula is that function of `shs.engine.runtime.quantiles`, at U and the arguments after its name.
+
+    The score needs `log_density`, at the draw X and but for a constant. To it are added the `log_gammas`, each a sign
+    and the argument of log Γ. It cannot serve the arguments that are `ends` of the range.
     """
 
     arguments: tuple[str, ...]
@@ -16,31 +19,99 @@ class Distribution:
     formula: str
     special: tuple[str, ...] = ()
     discrete: bool = False
+    log_density: str = field(kw_only=True)
+    log_gammas: tuple[tuple[int, str], ...] = field(default=(), kw_only=True)
+    ends: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 _POSITIVE = ("shape > 0", "scale > 0")
 
 # Each name has one form for each set of arguments that it accepts. `choice` and `empirical` take lists instead.
 DISTRIBUTIONS: dict[str, tuple[Distribution, ...]] = {
-    "uniform": (Distribution(("low", "high"), ("low <= high",), "low + (high - low) * U"),),
-    "exponential": (
-        Distribution(("mean",), ("mean >= 0",), "mean * E"),
-        Distribution(("rate",), ("rate > 0",), "E / rate"),
+    "uniform": (
+        Distribution(
+            ("low", "high"), ("low <= high",), "low + (high - low) * U", log_density="0", ends=("low", "high")
+        ),
     ),
-    "normal": (Distribution(("mean", "sd"), ("sd >= 0",), "mean + sd * Z"),),
-    "lognormal": (Distribution(("mu", "sigma"), ("sigma >= 0",), "exp(mu + sigma * Z)"),),
-    "gamma": (Distribution(("shape", "scale"), _POSITIVE, "scale * Q", ("gamma_quantile", "shape")),),
-    "weibull": (Distribution(("shape", "scale"), _POSITIVE, "scale * E^(1 / shape)"),),
-    "pareto": (Distribution(("shape", "scale"), _POSITIVE, "scale * exp(E / shape)"),),
+    "exponential": (
+        Distribution(("mean",), ("mean >= 0",), "mean * E", log_density="-log(mean) - X / mean"),
+        Distribution(("rate",), ("rate > 0",), "E / rate", log_density="log(rate) - rate * X"),
+    ),
+    "normal": (
+        Distribution(("mean", "sd"), ("sd >= 0",), "mean + sd * Z", log_density="-log(sd) - ((X - mean) / sd)^2 / 2"),
+    ),
+    "lognormal": (
+        Distribution(
+            ("mu", "sigma"),
+            ("sigma >= 0",),
+            "exp(mu + sigma * Z)",
+            log_density="-log(sigma) - ((log(X) - mu) / sigma)^2 / 2",
+        ),
+    ),
+    "gamma": (
+        Distribution(
+            ("shape", "scale"),
+            _POSITIVE,
+            "scale * Q",
+            ("gamma_quantile", "shape"),
+            log_density="shape * (log(X) - log(scale)) - X / scale",
+            log_gammas=((-1, "shape"),),
+        ),
+    ),
+    "weibull": (
+        Distribution(
+            ("shape", "scale"),
+            _POSITIVE,
+            "scale * E^(1 / shape)",
+            log_density="log(shape) + shape * (log(X) - log(scale)) - (X / scale)^shape",
+        ),
+    ),
+    "pareto": (
+        Distribution(
+            ("shape", "scale"),
+            _POSITIVE,
+            "scale * exp(E / shape)",
+            log_density="log(shape) - shape * (log(X) - log(scale))",
+            ends=("scale",),
+        ),
+    ),
     "triangular": (
         Distribution(
             ("low", "mode", "high"),
             ("low <= mode", "mode <= high", "low < high"),
             "low + (high - low) * Q",
             ("triangular_quantile", "(mode - low) / (high - low)"),
+            log_density="-log(mode - low) if X < mode else -log(high - mode)",
+            ends=("low", "high"),
         ),
     ),
-    "beta": (Distribution(("a", "b"), ("a > 0", "b > 0"), "Q", ("beta_quantile", "a", "b")),),
-    "bernoulli": (Distribution(("p",), ("p >= 0", "p <= 1"), "1 if U > 1 - p else 0", discrete=True),),
-    "poisson": (Distribution(("mean",), ("mean >= 0",), "Q", ("poisson_quantile", "mean"), discrete=True),),
+    "beta": (
+        Distribution(
+            ("a", "b"),
+            ("a > 0", "b > 0"),
+            "Q",
+            ("beta_quantile", "a", "b"),
+            log_density="a * log(X) + b * log(1 - X)",
+            log_gammas=((1, "a + b"), (-1, "a"), (-1, "b")),
+        ),
+    ),
+    "bernoulli": (
+        Distribution(
+            ("p",),
+            ("p >= 0", "p <= 1"),
+            "1 if U > 1 - p else 0",
+            discrete=True,
+            log_density="log(p) if X > 0.5 else log(1 - p)",
+        ),
+    ),
+    "poisson": (
+        Distribution(
+            ("mean",),
+            ("mean >= 0",),
+            "Q",
+            ("poisson_quantile", "mean"),
+            discrete=True,
+            log_density="X * log(mean) - mean if X > 0.5 else -mean",
+        ),
+    ),
 }

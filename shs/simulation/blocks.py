@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from shs.engine import status
 from shs.engine.kernel import LANES
-from shs.errors import RunError
+from shs.errors import RunError, ShsError
 from shs.simulation.fields import Fields
-from shs.simulation.machine import TURN, Floats, Machine, Note, Program, copies, notes_of
+from shs.simulation.machine import TURN, Floats, Machine, Note, Paths, Program, Trials, copies, notes_of
 from shs.simulation.stalls import StallWatch
 
 Block = tuple[Floats, int, dict[int, Note]]  # the results of some paths, their number of events, and their notes
@@ -20,7 +20,7 @@ _MOST_DOUBTED = 0.25  # if a sprint leaves a larger share of its paths undone, t
 _CACHE_LINE = 64
 
 
-def run_block(program: Program, paths: range, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
+def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
     """The result does not depend on `wide`. Any failure is met again by a path that runs alone, and tells why."""
     block = _run_in_lanes(program, paths, thetas, stop) if wide and len(paths) >= LANES else None
     if block is None:
@@ -42,9 +42,17 @@ def share_of(thetas: Floats, rows: slice) -> Floats:
     return thetas[rows] if len(thetas) > 1 else thetas
 
 
-def _run_alone(program: Program, paths: range, thetas: Floats, stop: threading.Event | None) -> Block:
+def _run_alone(program: Program, paths: Paths, thetas: Floats, stop: threading.Event | None) -> Block:
     machine = Machine(program, paths, thetas)
-    machine.run(stop)
+    while True:
+        try:
+            machine.run(stop)
+            break
+        except ShsError:
+            if not isinstance(paths, Trials):
+                raise
+            if not machine.pass_over():
+                break
     return machine.results, int(machine.s.events), notes_of(machine.memory)
 
 
@@ -53,11 +61,12 @@ def earliest(found: Iterable[dict[int, Note]]) -> dict[int, Note]:
     return dict(sorted((item for notes in found for item in notes.items()), key=lambda item: -item[1].path))
 
 
-def _run_in_lanes(program: Program, paths: range, thetas: Floats, stop: threading.Event | None) -> Block | None:
+def _run_in_lanes(program: Program, paths: Paths, thetas: Floats, stop: threading.Event | None) -> Block | None:
     """Each lane takes every `LANES`-th path. None if one of them fails or stalls, or the run is stopped."""
     kernel, machine = program.wide_kernel(), Machine(program, paths, thetas)
     records = copies(machine.memory, LANES)
-    records["row"], records["path"] = range(LANES), paths[:LANES]
+    records["row"] = range(LANES)
+    records["path"] += records["row"] * records["path_step"]
     words = records.view(np.int64).reshape(LANES, -1)
     memory = _aligned(words.T)
     lanes = [records[lane : lane + 1] for lane in range(LANES)]

@@ -15,7 +15,9 @@ ZENO = (
     "the gaps between events shrink to nothing (Zeno behaviour). Events: {event}. Add a mode in which the motion "
     "comes to rest, such as a ball that stops below some speed, or end the horizon earlier."
 )
+GIVEN_UP = "the path has too many events."
 _MESSAGES = {
+    status.GIVEN_UP: ("too_long", GIVEN_UP),
     status.ZENO: ("zeno", ZENO),
     status.STATE_NOT_FINITE: ("not_finite", "'{state}' is no longer finite. " + _DOMAIN + "."),
     status.FLOW_NOT_FINITE: (
@@ -30,7 +32,7 @@ _MESSAGES = {
     status.GRADIENT_NOT_FINITE: (
         "not_finite",
         "a derivative is not finite, for metric '{metric}'. Move θ off any point where a root or a power has no "
-        "slope; if the system is unstable or chaotic, shorten the horizon.",
+        "slope; if the system is unstable or chaotic, shorten the horizon or use estimator=differences.",
     ),
     status.STEP_VANISHED: (
         "not_finite",

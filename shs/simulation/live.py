@@ -45,7 +45,10 @@ class LivePath:
         machine.run()
         notes = notes_of(machine.memory)
         notes.pop(TIE, None)  # changing θ makes false ones
-        return sample_of(self._program.layout, machine.results.copy(), int(s.events - events), notes)
+        layout = self._program.layout
+        return sample_of(layout, machine.results.copy(), int(s.events - events), notes).first_columns(
+            len(layout.metrics)
+        )
 
     def _readings(self) -> Readings:
         return Readings(self._program.model, self._program.layout, self._machine.s)

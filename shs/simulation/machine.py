@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shs.engine import status
 from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel, widened
 from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME
-from shs.engine.structure import Structure
+from shs.engine.structure import Derivatives, Structure
 from shs.model import Model
 from shs.simulation.failures import failure
 from shs.simulation.fields import Fields
@@ -30,14 +30,14 @@ class Program:
     """A kernel with one model's numbers. It pickles without the kernel, which the receiver loads for itself."""
 
     def __init__(
-        self, model: Model, seed: int, tolerance: float, warmup: float, gradients: bool, compiled: bool = True
+        self, model: Model, seed: int, tolerance: float, warmup: float, gradients: Derivatives, compiled: bool = True
     ) -> None:
         self.settings = model, seed, tolerance, warmup, gradients, compiled
         self.model, self.structure, self.compiled = model, Structure(model), compiled
         self.pace = 1.0 if compiled else _UNCOMPILED_PACE
         started = time.perf_counter()
         make = compiled_kernel if compiled else uncompiled_kernel
-        self.kernel: Kernel = make(self.structure, taylor_order(tolerance), gradients and bool(model.parameters))
+        self.kernel: Kernel = make(self.structure, taylor_order(tolerance), bool(model.parameters) and gradients)
         self.layout = layout = self.kernel.layout
         self.compile_seconds = time.perf_counter() - started
         self._sprints = layout.can_sprint
@@ -47,6 +47,7 @@ class Program:
         self.blank = layout.blank()
         s = self.blank[0]
         s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
+        s.most_events = np.inf
         s.first_unit = 1.0 if layout.polynomial else model.horizon
         rows = [len(table) for table in self.structure.tables]
         numbers: dict[str, list[Any]] = {
@@ -87,6 +88,23 @@ class Note:
     event: int
 
 
+@dataclass(frozen=True)
+class Trials:
+    """Paths in any order, at a θ that the model may not bear. One that fails, or has too many events, gives NaN."""
+
+    numbers: NDArray[np.int64]
+    most_events: float = np.inf
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, rows: slice) -> "Trials":
+        return Trials(self.numbers[rows], self.most_events)
+
+
+Paths = range | Trials
+
+
 def copies(memory: NDArray[Any], count: int) -> NDArray[Any]:
     """Of an array of one record, by its bytes: numpy would copy field by field."""
     return np.frombuffer(bytearray(memory.tobytes() * count), memory.dtype)
@@ -100,14 +118,18 @@ def notes_of(memory: NDArray[Any]) -> dict[int, Note]:
 class Machine:
     """Some paths in the course of being run. `thetas` has one row, or one for each path."""
 
-    def __init__(self, program: Program, paths: range, thetas: Floats) -> None:
+    def __init__(self, program: Program, paths: Paths, thetas: Floats) -> None:
         self.program = program
         self.memory = copies(program.blank, 1)
         self.s = s = Fields(self.memory)
-        self.thetas = np.ascontiguousarray(np.append(thetas, 0.0))
         self.results = np.empty((len(paths), program.layout.width))
-        s.phase, s.path, s.path_step, s.rows = NEW_PATH, paths.start, paths.step, len(paths)
-        s.theta_stride = thetas.shape[1] if len(thetas) > 1 else 0
+        s.phase, s.rows = NEW_PATH, len(paths)
+        if isinstance(paths, Trials):
+            thetas = np.column_stack([np.broadcast_to(thetas, (len(paths), thetas.shape[1])), paths.numbers])
+            s.theta_stride, s.most_events = thetas.shape[1], paths.most_events
+        else:
+            s.path, s.path_step, s.theta_stride = paths.start, paths.step, thetas.shape[1] if len(thetas) > 1 else 0
+        self.thetas = np.ascontiguousarray(np.append(thetas, 0.0))
         self._watch = StallWatch(program.layout, program.pace)
 
     def open_window(self, until: float) -> None:
@@ -127,6 +149,15 @@ class Machine:
         elif s.status != status.DONE:
             raise failure(self.program.structure, self.program.layout, s)
         return bool(s.status == status.DONE)
+
+    def pass_over(self) -> bool:
+        """Leave NaN for the trial that has failed, and say whether another follows."""
+        row, self.results[self.s.row] = self.s.row + 1, np.nan
+        kept = {name: getattr(self.s, name) for name in ("rows", "theta_stride", "most_events")}
+        self.memory[:] = self.program.blank
+        for name, value in (kept | {"row": row, "phase": NEW_PATH}).items():
+            setattr(self.s, name, value)
+        return row < len(self.results)
 
     def run(self, stop: threading.Event | None = None) -> None:
         while not ((stop and stop.is_set()) or self.turn()):

@@ -17,9 +17,13 @@ class Sample:
     events: int
     warnings: tuple[Caveat, ...] = ()
 
+    def first_columns(self, count: int) -> "Sample":
+        return Sample(self.values[:, :count], self.gradients[:, :count], self.events, self.warnings)
+
 
 def sample_of(layout: Layout, results: Floats, events: int, notes: dict[int, Note]) -> Sample:
-    metrics = len(layout.metrics)
+    """With a column for each result of the kernel."""
+    metrics = len(layout.metrics) + len(layout.unreported)
     gradients = results[:, metrics:].reshape(len(results), metrics, layout.sizes["gradients"])
     warnings = tuple(_WARNINGS[kind](layout, note) for kind, note in sorted(notes.items()))
     return Sample(results[:, :metrics], gradients, events, warnings)

@@ -8,19 +8,21 @@ import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shs.engine.kernel import DEFAULT_TOLERANCE, LANES
 from shs.engine.layout import TIE
+from shs.engine.structure import Derivatives
 from shs.errors import InputError
 from shs.model import Model
 from shs.model.schema import Trace
 from shs.model.values import finite_number
 from shs.simulation.blocks import Block, earliest, run_block, share_of
 from shs.simulation.live import LivePath
-from shs.simulation.machine import Floats, Program
+from shs.simulation.machine import Floats, Paths, Program, Trials
 from shs.simulation.sample import Sample, sample_of
 from shs.simulation.trajectory import Trajectory, record
 
@@ -82,7 +84,7 @@ class Simulator:
         tolerance: float = DEFAULT_TOLERANCE,
         warmup: float = 0.0,
         workers: int | None = None,
-        gradients: bool = True,
+        gradients: Derivatives = True,
         executor: Executor | None = None,
         compiled: bool = True,
     ) -> None:
@@ -95,9 +97,18 @@ class Simulator:
         self._paths_run, self._seconds_per_path = 0, math.inf
         layout = self.program.layout
         self.metrics, self.parameters, self.random = tuple(layout.metrics), tuple(model.parameters), layout.random
+        self.outputs = (*layout.metrics, *layout.unreported)
         self.influences = {(metric, parameter) for metric, parameter in layout.influences}
         self.discontinuous = {(metric, parameter): why for metric, parameter, why in layout.discontinuous}
         self.suspect = {(metric, parameter): why for metric, parameter, why in layout.suspect}
+
+    def variant(self, gradients: Derivatives, model: Model | None = None) -> "Simulator":
+        """The same paths with other derivatives."""
+        _, seed, tolerance, warmup, _, compiled = self.program.settings
+        machines: dict[str, Any] = {"workers": self.workers, "executor": self.executor, "compiled": compiled}
+        return Simulator(
+            model or self.model, seed=seed, tolerance=tolerance, warmup=warmup, gradients=gradients, **machines
+        )
 
     @property
     def compile_seconds(self) -> float:
@@ -123,10 +134,18 @@ class Simulator:
 
         `progress` is told how many of them are done.
         """
+        return self.run_outputs(paths, theta, progress).first_columns(len(self.metrics))
+
+    def run_outputs(
+        self, paths: Paths, theta: ArrayLike | None = None, progress: Callable[[int], None] | None = None
+    ) -> Sample:
+        """The same for all `outputs`, which add to the metrics what the estimators need."""
         thetas = self._thetas(theta, len(paths))
         results, events, notes = self._run(paths, thetas, progress)
+        if isinstance(paths, Trials):
+            return sample_of(self.program.layout, results, events, {})
         if TIE in notes and not np.array_equal(inside := self._off_bounds(thetas), thetas):
-            gradients = slice(len(self.metrics), None)  # at a bound, only one side of a tie exists
+            gradients = slice(len(self.outputs), None)  # at a bound, only one side of a tie exists
             results[:, gradients] = self._run(paths, inside)[0][:, gradients]
         return sample_of(self.program.layout, results, events, notes)
 
@@ -137,7 +156,7 @@ class Simulator:
         unequal = 1 + np.arange(len(low)) / (np.pi * len(low))  # so that no tie between two parameters survives
         return np.asarray(thetas + _NUDGE * unequal * scale * ((thetas <= low).astype(float) - (thetas >= high)))
 
-    def _run(self, paths: range, thetas: Floats, progress: Callable[[int], None] | None = None) -> Block:
+    def _run(self, paths: Paths, thetas: Floats, progress: Callable[[int], None] | None = None) -> Block:
         if not paths:
             return np.empty((0, self.program.layout.width)), 0, {}
         self._paths_run += len(paths)
@@ -167,7 +186,7 @@ class Simulator:
         starts = dict.fromkeys(k * grains // count * grain for k in range(count))
         return [slice(*ends) for ends in itertools.pairwise([*starts, paths])]
 
-    def _blocks(self, tasks: list[tuple[Program, range, Floats, bool]]) -> Generator[Block, None, None]:
+    def _blocks(self, tasks: list[tuple[Program, Paths, Floats, bool]]) -> Generator[Block, None, None]:
         """In order. Closing it stops the work that is left."""
         if self.executor is None and min(self.workers, len(tasks)) == 1:
             yield from itertools.starmap(run_block, tasks)

@@ -7,7 +7,7 @@ from typing import Any
 
 from shs.engine.layout import HISTORY, Layout
 from shs.errors import RunError
-from shs.simulation.failures import ZENO, event_name, where
+from shs.simulation.failures import GIVEN_UP, ZENO, event_name, where
 
 _STANDSTILL = 1_000_000  # passes through the event loop at one instant
 _CRAWL = 5_000_000  # passes over which the pace is measured
@@ -17,7 +17,7 @@ _RESOLUTION = 1e-14  # of time, relative
 
 @dataclass
 class _Mark:
-    path: int
+    row: int
     time: float
     firings: int
     passes: int = 0
@@ -32,21 +32,23 @@ class StallWatch:
         self.last_gain = math.nan
 
     def check(self, s: Any, passes: int) -> None:
-        if s.path != self.moved.path:
-            self.moved, self.timed = _Mark(s.path, s.t, s.firings), _Mark(s.path, s.t, s.firings)
+        if s.events - s.events_at_start > s.most_events:
+            raise RunError(f"{where(s)}: {GIVEN_UP}", "too_long")
+        if s.row != self.moved.row:
+            self.moved, self.timed = _Mark(s.row, s.t, s.firings), _Mark(s.row, s.t, s.firings)
             self.last_gain = math.nan
             return
         self.moved.passes += passes
         self.timed.passes += passes
         if s.t - self.moved.time > _RESOLUTION * s.t:
-            self.moved = _Mark(s.path, s.t, s.firings)
+            self.moved = _Mark(s.row, s.t, s.firings)
         elif self.moved.passes >= _STANDSTILL * self.patience:
             raise self._error(s, self.moved)
         if self.timed.passes >= _CRAWL * self.patience:
             gain = s.t - self.timed.time
             if gain <= 1.1 * self.last_gain and self.timed.passes * (s.horizon - s.t) > _HOPELESS * gain:
                 raise self._error(s, self.timed)
-            self.timed, self.last_gain = _Mark(s.path, s.t, s.firings), gain
+            self.timed, self.last_gain = _Mark(s.row, s.t, s.firings), gain
 
     def _error(self, s: Any, since: _Mark) -> RunError:
         if 1000 * (s.firings - since.firings) < since.passes:

@@ -7,9 +7,10 @@ from sympy import Expr, Symbol
 
 from shs.engine.codegen.printer import Printer, block, for_each_parameter, matching, remark, when
 from shs.engine.codegen.variates import Variates
-from shs.engine.symbolic.automaton import VARIATES, Event, Kind, Origin, Recipe, tests_of
+from shs.engine.symbolic.automaton import DRAWN, VARIATES, Event, Kind, Origin, Recipe, tests_of
 from shs.engine.symbolic.equations import Equations, primed
-from shs.engine.symbolic.functions import Kink
+from shs.engine.symbolic.functions import Holds, Kink
+from shs.engine.symbolic.translation import where_zero
 
 
 class Firing:
@@ -77,7 +78,31 @@ class Firing:
             self.requirements.append(f"input '{self.automaton.draws[symbol].stream}': {text}")
             failure = f"fail(s, status.BAD_ARGUMENT, {len(self.requirements) - 1}, 0.0)"
             lines += when(f"not {self.code.holds(test)}", [failure])
-        return lines + self._assign({symbol: recipe.value}, exact=True)
+        if not (self.automaton.likelihood and recipe.density):
+            return lines + self._assign({symbol: recipe.value}, exact=True)
+        derivative = self.equations.derivative
+        margins = [
+            part.args[0]
+            for test, _ in recipe.requirements
+            for part in sympy.Mul.make_args(test)
+            if isinstance(part, Holds)
+        ]
+        at_limits = sympy.Add(*(derivative(where_zero(margin)) ** 2 for margin in margins))
+        lines += self._assign({symbol: recipe.density.held}, exact=True)
+        return lines + self._add_to_likelihood(
+            derivative(recipe.density.logarithm).xreplace({DRAWN: symbol}), at_limits
+        )
+
+    def _add_to_likelihood(self, *changes: Expr) -> list[str]:
+        """To the derivative of each of its states, as nothing reads their values."""
+        code, states = self.code, self.automaton.likelihood
+        return for_each_parameter(
+            [
+                f"{code(primed(state))} += {code(code.shifted(change))}"
+                for state, change in zip(states, changes, strict=False)
+                if change != 0
+            ]
+        )
 
     def _set_states(self, values: dict[Symbol, Expr], checked: bool) -> list[str]:
         lines = self._assign(values)
@@ -136,6 +161,9 @@ class Firing:
         automaton, code = self.automaton, self.code
         drawn: set[Symbol] = set()
         lines = self._prepare([*event.resets.values(), *(event.move[1:] if event.move else ())], drawn)
+        if event.log_density is not None:
+            lines += self._prepare([event.log_density])
+            lines += self._add_to_likelihood(self.equations.derivative(event.log_density))
         lines += self._set_states(event.resets, checked=event.origin is Origin.USER)
         timers = self._timers(index, event, drawn)
         if event.move:
@@ -181,15 +209,20 @@ class Firing:
         return lines
 
     def finish(self) -> list[str]:
-        """One row of results: each metric, and then each metric's gradient."""
-        metrics = [*self.automaton.metrics.values()]
-        lines = [*self._prepare(metrics), f"row = s.row * {len(metrics)} * (1 + PARAMETERS)"]
+        """One row of results: each value, and then each one's gradient."""
+        outputs = [*self.automaton.metrics.values(), *self.automaton.unreported.values()]
+        lines = [*self._prepare(outputs), f"row = s.row * {len(outputs)} * (1 + PARAMETERS)"]
+
+        def stored(number: int, place: str, value: Expr, failure: str) -> str:
+            if number >= len(self.automaton.metrics):
+                return f"results[row + {place}] = {self.code(value)}"
+            return f"report(s, results, row + {place}, {self.code(value)}, status.{failure}, {number})"
+
         gradients = []
-        for number, metric in enumerate(metrics):
-            lines.append(f"report(s, results, row + {number}, {self.code(metric)}, status.METRIC_NOT_FINITE, {number})")
-            place = f"row + {len(metrics)} + {number} * PARAMETERS + p"
-            change = self.code(self.equations.derivative(metric))
-            gradients.append(f"report(s, results, {place}, {change}, status.GRADIENT_NOT_FINITE, {number})")
+        for number, output in enumerate(outputs):
+            lines.append(stored(number, str(number), output, "METRIC_NOT_FINITE"))
+            place = f"{len(outputs)} + {number} * PARAMETERS + p"
+            gradients.append(stored(number, place, self.equations.derivative(output), "GRADIENT_NOT_FINITE"))
         return lines + for_each_parameter(gradients)
 
     @property

@@ -22,12 +22,13 @@ from shs.engine.runtime import (
     steps,
     taylor,
 )
-from shs.engine.structure import Structure
+from shs.engine.structure import Derivatives, Structure
 from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
 from shs.engine.symbolic.degrees import polynomial_degrees
 from shs.engine.symbolic.dependence import Dependence
 from shs.engine.symbolic.equations import Equations
 from shs.engine.symbolic.lowering import lower
+from shs.engine.symbolic.obstacles import obstacles_to_score
 
 _ARRAYS = ("theta", "c", "x", "d", "u", "mode", "count", "guards", "v", "w")
 _DERIVATIVES = ("held", "tau", "dtheta", "dx", "dd", "du", "ddue", "dg", "dg_size")
@@ -74,9 +75,9 @@ def _advance(expansion: Expansion) -> list[str]:
     return lines
 
 
-def generate(structure: Structure, order: int, gradients: bool) -> tuple[str, Layout]:
-    automaton = lower(structure.model)
-    equations, code = Equations(automaton, gradients), Printer(automaton)
+def generate(structure: Structure, order: int, gradients: Derivatives) -> tuple[str, Layout]:
+    automaton = lower(structure.model, for_score=gradients == "score")
+    equations, code = Equations(automaton, bool(gradients)), Printer(automaton)
     degrees = polynomial_degrees(automaton)
     expansion = PolynomialExpansion(equations, code, degrees) if degrees else SeriesExpansion(equations, code, order)
     firing = Firing(equations, code)
@@ -196,12 +197,14 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
         streams=firing.streams,
         requirements=firing.requirements,
         metrics=[*automaton.metrics],
+        unreported=[*automaton.unreported],
         random=dependence.random,
         influences=[
             [metric, automaton.variables[parameter].label]
-            for metric, symbol in automaton.metrics.items()
-            for parameter in automaton.ordered(dependence.affecting([symbol]))
+            for metric, output in (automaton.metrics | automaton.unreported).items()
+            for parameter in automaton.ordered(dependence.affecting(output.free_symbols))
         ],
         discontinuous=[[*pair, reason] for pair, reason in reasons[True].items()],
         suspect=[[*pair, reason] for pair, reason in reasons[False].items() if pair not in reasons[True]],
+        obstacles_to_score=obstacles_to_score(automaton),
     )

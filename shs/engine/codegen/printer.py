@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from shs.engine.symbolic.automaton import TIME, WINDOW, Automaton, Context
 from shs.engine.symbolic.equations import TAU, primed
-from shs.engine.symbolic.functions import Holds, Kink, Lookup, Pick, Power, PowerLog, Rows, Scaled, Search
+from shs.engine.symbolic.functions import Held, Holds, Kink, Lookup, Pick, Power, PowerLog, Rows, Scaled, Search
 from shs.engine.symbolic.naming import RELATIONS, Namer
 
 _CALLS = {
@@ -118,6 +118,8 @@ class Printer:
             if isinstance(expr.args[0], Holds):
                 return f"choose({self.holds(expr.args[0])}, {parts[2]}, {parts[1]})"
             return picked(parts[0], parts[1:])
+        if isinstance(expr, Held):
+            return parts[0]
         if isinstance(expr, Kink):
             return f"choose({parts[0]} > 0.0, {parts[2]}, {parts[1]})"
         if isinstance(expr, Power):

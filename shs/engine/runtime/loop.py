@@ -4,7 +4,7 @@ import numpy as np
 
 from shs.engine import status
 from shs.engine.layout import AT_END, NEW_PATH, NEW_WINDOW, RESUME
-from shs.engine.runtime.basics import INFINITY
+from shs.engine.runtime.basics import INFINITY, fail
 from shs.engine.runtime.clocks import AT_HORIZON
 from shs.engine.runtime.general import general_pass
 from shs.engine.runtime.instants import instant_rules
@@ -27,6 +27,8 @@ def _clear(s: Path, thetas: Array) -> None:
     s.instant += 1
     for k in range(len(s.theta)):
         s.theta[k] = thetas[s.row * s.theta_stride + k]
+    if s.theta_stride > len(s.theta):
+        s.path = int(thetas[s.row * s.theta_stride + len(s.theta)])
     for clock in range(len(s.due)):
         s.due[clock], s.due_low[clock] = INFINITY, 0.0
     for j in range(len(s.guards)):
@@ -92,6 +94,8 @@ def event_loop(
         if not s.doubted:
             if _is_warming(s):
                 return
+            if s.events - s.events_at_start > s.most_events:
+                fail(s, status.GIVEN_UP, 0, 0.0)
             if s.has_gradients:
                 s.due_count = 1  # an event at the horizon that θ moves is a tie too
                 check_ties(s, AT_END)

@@ -1,4 +1,4 @@
-"""Quantile functions without a closed form, and their slopes in the distribution's arguments."""
+"""The special functions of distributions: quantiles without a closed form, their slopes, and the slope of log Γ."""
 
 import numpy as np
 
@@ -40,6 +40,17 @@ def beta_quantile_slope(u: float, a: float, b: float, argument: float) -> float:
     below = beta_quantile(u, a - 2 * da, b - 2 * db), beta_quantile(u, a - da, b - db)
     above = beta_quantile(u, a + da, b + db), beta_quantile(u, a + 2 * da, b + 2 * db)
     return _log_slope(beta_quantile(u, a, b), da + db, below[0], below[1], above[0], above[1])
+
+
+@called
+def digamma(a: float) -> float:
+    """By its recurrence up to 12, and from there by its asymptotic series, whose error is below 1e-12."""
+    shift = 0.0
+    while 0.0 < a < 12.0:
+        shift += 1.0 / a
+        a += 1.0
+    r = 1.0 / (a * a)
+    return np.log(a) - 0.5 / a - r * (1.0 / 12.0 - r * (1.0 / 120.0 - r * (1.0 / 252.0 - r / 240.0))) - shift
 
 
 def triangular_quantile(u: float, peak: float) -> float:

@@ -8,6 +8,7 @@ from typing import Literal
 from sympy import Expr, Symbol
 
 TIME = Symbol("t")
+DRAWN = Symbol("drawn")  # in a density, the value
 WINDOW = Symbol("window")  # the length of time that the metrics cover
 VARIATES = {name: Symbol(name) for name in ("U", "E", "Z", "K")}  # uniform, Exp(1), normal, and 0, 1, 2, ... in turn
 
@@ -102,10 +103,21 @@ class Event:
     move: tuple[Symbol, Expr] | None = None  # a mode variable and its new value
     hazard: Symbol | None = None  # the timer state of a `rate` event
     continuous: bool = False  # a switch whose branches meet
+    log_density: Expr | None = None  # for the score: what a firing adds to the log-likelihood
 
     def sources(self, mode: Symbol, count: int) -> frozenset[int]:
         """The values of a mode variable at which the event is feasible."""
         return frozenset().union(*(dict(context).get(mode, range(count)) for context in self.contexts))
+
+
+@dataclass(frozen=True)
+class Density:
+    """What the score needs of a draw. With the draw held fixed, its value is `held`."""
+
+    logarithm: Expr
+    held: Expr
+    arguments: tuple[Expr, ...]
+    ends: tuple[Expr, ...] = ()  # of its range
 
 
 @dataclass(frozen=True)
@@ -115,6 +127,7 @@ class Recipe:
     value: Expr
     requirements: tuple[tuple[Expr, str], ...] = ()
     continuous: bool = False  # has a density
+    density: Density | None = None  # unless θ cannot change it
 
 
 @dataclass(frozen=True)
@@ -153,6 +166,8 @@ class Automaton:
     finals: list[Symbol] = field(default_factory=list)
     counts: dict[Symbol, str] = field(default_factory=dict)
     metrics: dict[str, Symbol] = field(default_factory=dict)
+    unreported: dict[str, Symbol] = field(default_factory=dict)  # results for the estimators, which need not be finite
+    likelihood: tuple[Symbol, ...] = ()  # for the score: the states of `shs.engine.structure.LIKELIHOOD`
     moving: set[Symbol] = field(default_factory=lambda: {TIME})  # whatever can change between events
     sizes: dict[Kind, int] = field(default_factory=lambda: dict.fromkeys(Kind, 0))
 

@@ -11,7 +11,7 @@ from shs.engine.symbolic.automaton import TIME, VARIATES, Automaton, Event, Kind
 from shs.engine.symbolic.functions import Holds, Pick, Quantile, vanishes_with
 
 
-class _Graph:
+class Graph:
     def __init__(self) -> None:
         self.effects: dict[Hashable, set[Hashable]] = defaultdict(set)
 
@@ -47,7 +47,7 @@ class Dependence:
         self.definitions = automaton.located | automaton.instant
         self.recipes = [(symbol, way) for symbol, draw in automaton.draws.items() for way in draw.recipes]
         self.random = any(way.value.has(*(VARIATES[name] for name in "UEZ")) for _, way in self.recipes)
-        self.any_way, self.by_value = _Graph(), _Graph()  # `by_value` leaves out the times of events
+        self.any_way, self.by_value = Graph(), Graph()  # `by_value` leaves out the times of events
         self._link()
         parameters = automaton.of_kind(Kind.PARAMETER)
         self.affected = {parameter: self.any_way.reach([parameter]) for parameter in parameters}

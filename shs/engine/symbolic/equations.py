@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.symbolic.automaton import TIME, Automaton, Event, Guard, Kind
-from shs.engine.symbolic.functions import Holds, Kink, Lookup, Pick, Power, Rows, Scaled, Search
+from shs.engine.symbolic.functions import Held, Holds, Kink, Lookup, Pick, Power, Rows, Scaled, Search
 
 ZERO = sympy.S.Zero
 TAU = Symbol("tau'")
@@ -26,7 +26,9 @@ class Equations:
         self.automaton = automaton
         self.sensitive: set[Symbol] = set()
         if gradients and automaton.sizes[Kind.PARAMETER]:
-            self.sensitive = {TIME, *automaton.of_kind(Kind.PARAMETER), *automaton.flows}
+            self.sensitive = {TIME, *automaton.of_kind(Kind.PARAMETER), *automaton.flows, *automaton.likelihood}
+            if automaton.likelihood:  # hazards keep their times
+                self.sensitive -= {event.hazard for event in automaton.events}
             self._spread()
 
     def _spread(self) -> None:
@@ -43,7 +45,7 @@ class Equations:
 
     def derivative(self, expr: Expr) -> Expr:
         """e′ = ∂e/∂x x′ + ∂e/∂u u′ + ∂e/∂t τ′ + ∂e/∂θ, branch by branch, so that one not taken cannot spoil it."""
-        if self.sensitive.isdisjoint(expr.free_symbols) or isinstance(expr, Holds | Lookup | Search | Rows):
+        if self.sensitive.isdisjoint(expr.free_symbols) or isinstance(expr, Held | Holds | Lookup | Search | Rows):
             return ZERO
         if expr.is_Symbol:
             return primed(expr)

@@ -56,6 +56,17 @@ class Rows(Function):
     """Rows(table) is the table's length."""
 
 
+class Held(Function):
+    """Held(a) is a, with no derivative."""
+
+
+class LogGamma(Function):
+    """log Γ, of which only the derivative is ever computed."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Function("digamma")(*self.args)
+
+
 class Quantile(Function):
     """A quantile function with no closed form, of a uniform number and the distribution's arguments."""
 

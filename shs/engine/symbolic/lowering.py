@@ -6,7 +6,16 @@ from graphlib import TopologicalSorter
 import sympy
 from sympy import Expr, Symbol
 
-from shs.engine.structure import Drawn, JumpSignal, LevelSignal, Structure, TraceSignal
+from shs.engine.structure import (
+    LIKELIHOOD,
+    Drawn,
+    JumpSignal,
+    LevelSignal,
+    Structure,
+    TraceSignal,
+    inner_terms,
+    metrics_of,
+)
 from shs.engine.symbolic.automaton import (
     ALWAYS,
     VARIATES,
@@ -22,24 +31,24 @@ from shs.engine.symbolic.automaton import (
 )
 from shs.engine.symbolic.functions import SIGNS, Lookup, Pick
 from shs.engine.symbolic.recipes import recipe
-from shs.engine.symbolic.translation import AlongFlow, AtInstant
+from shs.engine.symbolic.translation import AlongFlow, AtInstant, where_zero
 from shs.model import Model, schema
 from shs.model import expressions as tree
 
 ZERO = sympy.S.Zero
 
 
-def lower(model: Model) -> Automaton:
-    return _Lowering(Structure(model)).automaton
+def lower(model: Model, for_score: bool = False) -> Automaton:
+    return _Lowering(Structure(model), for_score).automaton
 
 
 class _Lowering:
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, for_score: bool) -> None:
         self.model, self.inputs = structure.model, structure.inputs
         self.automaton = automaton = Automaton()
         self.along_flow, self.at_instant = AlongFlow(automaton), AtInstant(automaton)
         self.mode_of: dict[str, Symbol] = {}
-        self.summaries: dict[tuple[bool, tree.Expr], Symbol] = {}
+        self.summaries: dict[tuple[str, tree.Expr], Symbol] = {}
         self.declare(structure)
         self.definitions()
         self.states()
@@ -48,6 +57,8 @@ class _Lowering:
         for name, event in self.model.events.items():
             self.event(name, event)
         self.metrics()
+        if for_score:
+            self.likelihood()
         self.along_flow.guards.add_edges()
         self.along_flow.guards.add_snaps()
         automaton.events.sort(key=lambda event: list(Origin).index(event.origin))
@@ -127,7 +138,7 @@ class _Lowering:
         exprs = [case for flow in model.flows.values() for case in flow.cases]
         exprs += [event.expr for event in model.events.values() if event.trigger != "after"]
         exprs += [source.drift for source in self.inputs.values() if isinstance(source, JumpSignal) and source.drift]
-        for metric in self.metric_expressions().values():
+        for metric in metrics_of(model).values():
             exprs += [part for part in tree.walk(metric) if tree.is_call(part, "mean", "integral")]
         return exprs
 
@@ -193,14 +204,16 @@ class _Lowering:
             self.hazard(event, written, context)
         self.automaton.events.append(event)
 
+    def while_feasible(self, written: schema.Event, flow: Expr) -> Expr:
+        modes = range(len(self.model.automata[written.automaton].names))
+        return Pick(self.mode_of[written.automaton], *(flow if mode in written.sources else ZERO for mode in modes))
+
     def hazard(self, event: Event, written: schema.Event, context: Context) -> None:
         """A timer that starts from an Exp(1) draw and runs down at the hazard rate while the event is feasible."""
         rate = self.along_flow(written.expr, context)
         clock = self.automaton.add(Kind.DRAW, f"{event.name}.rate")
         self.automaton.draws[clock] = Draw(f"{event.name}.rate", (Recipe(VARIATES["E"], continuous=True),))
-        modes = range(len(self.model.automata[written.automaton].names))
-        flow = Pick(self.mode_of[written.automaton], *(-rate if mode in written.sources else ZERO for mode in modes))
-        event.hazard = self.new_state(f"timer of {event.name}", clock, flow)
+        event.hazard = self.new_state(f"timer of {event.name}", clock, self.while_feasible(written, -rate))
         event.resets[event.hazard] = clock
         event.condition = self.along_flow.guards.test(event.hazard, SIGNS["<="], context)
         real = {symbol: sympy.Dummy(real=True) for symbol in rate.free_symbols}
@@ -208,25 +221,42 @@ class _Lowering:
             negative = self.along_flow.guards.test(rate, SIGNS["<"], context)
             self.automaton.events.append(Event(event.name, Origin.NEGATIVE_RATE, {context}, negative))
 
-    def metric_expressions(self) -> dict[str, tree.Expr]:
-        return self.model.metrics | {c.metric: c.excess for c in self.model.constraints if c.metric}
+    def likelihood(self) -> None:
+        """The log-likelihood of the path is one more state: it flows at −λ, and a firing adds log λ."""
+        automaton, flows, at_zero = self.automaton, [], []
+        for event in automaton.events.copy():
+            if event.hazard:
+                written, (context,) = self.model.events[event.name], event.contexts
+                event.log_density = sympy.log(self.at_instant(written.expr))
+                flows.append(self.along_flow.define(f"rate of {event.name}", automaton.flows[event.hazard]))
+                rate = self.along_flow(written.expr, context)
+                if automaton.moves(rate):
+                    is_zero = tree.Call("<=", (written.expr, tree.Number(0.0)))
+                    rate = self.along_flow(tree.Call("if", (is_zero, written.expr, tree.Number(0.0))), context)
+                else:
+                    rate = where_zero(rate)
+                at_zero.append(self.along_flow.define(f"zero rate of {event.name}", self.while_feasible(written, rate)))
+        for name, parts in zip(LIKELIHOOD, (flows, at_zero), strict=True):
+            automaton.unreported[name] = self.new_state(name, ZERO, sympy.Add(*parts) if parts else None)
+            automaton.likelihood += (automaton.unreported[name],)
 
     def metrics(self) -> None:
-        for name, expr in self.metric_expressions().items():
+        for name, expr in metrics_of(self.model).items():
             value = self.at_instant(expr, self.summary)
             self.automaton.metrics[name] = self.at_instant.define(name, value, inline=False)
+        for name, expr in inner_terms(self.model).items():
+            self.automaton.unreported[name] = self.at_instant(expr, self.summary)
 
     def summary(self, expr: tree.Name | tree.Call) -> Expr:
         automaton = self.automaton
         if isinstance(expr, tree.Name):
             return automaton.metrics[expr.name] if expr.name in automaton.metrics else self.at_instant(expr)
         argument, text = expr.args[0], tree.to_text(expr.args[0])[:200]
-        if expr.op == "final":
-            final = self.at_instant.define(f"final({text})", self.at_instant(argument), inline=False)
-            automaton.finals.append(final)
-            return final
-        key = expr.op == "count", argument
-        if key not in self.summaries and expr.op == "count":
+        key = expr.op.replace("mean", "integral"), argument
+        if key not in self.summaries and expr.op == "final":
+            self.summaries[key] = self.at_instant.define(f"final({text})", self.at_instant(argument), inline=False)
+            automaton.finals.append(self.summaries[key])
+        elif key not in self.summaries and expr.op == "count":
             self.summaries[key] = automaton.add(Kind.COUNT, f"count({text})")
             automaton.counts[self.summaries[key]] = text
         elif key not in self.summaries:

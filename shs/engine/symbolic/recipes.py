@@ -6,8 +6,8 @@ import sympy
 from sympy import Expr
 
 from shs.engine.structure import Drawn, Replayed, Table, Weighted
-from shs.engine.symbolic.automaton import VARIATES, Kind, Recipe
-from shs.engine.symbolic.functions import QUANTILES, SIGNS, Lookup, Pick, Rows, Search
+from shs.engine.symbolic.automaton import DRAWN, VARIATES, Density, Kind, Recipe
+from shs.engine.symbolic.functions import QUANTILES, SIGNS, Held, LogGamma, Lookup, Pick, Rows, Search
 from shs.engine.symbolic.translation import AtInstant, holds
 from shs.model import expressions as tree
 from shs.model.parser import parse
@@ -34,7 +34,8 @@ def _can_change(expr: Expr, at_instant: AtInstant) -> bool:
 
 
 def _law(law: Law, at_instant: AtInstant) -> Recipe:
-    known = {key: at_instant(expr) for key, expr in law.arguments.items()} | VARIATES
+    arguments = {key: at_instant(expr) for key, expr in law.arguments.items()}
+    known = arguments | VARIATES | {"X": DRAWN}
 
     def translated(text: str, condition: bool = False) -> Expr:
         return at_instant(parse(text, condition=condition), lambda name: known[tree.to_text(name)])
@@ -44,19 +45,27 @@ def _law(law: Law, at_instant: AtInstant) -> Recipe:
         known["Q"] = QUANTILES[form.special[0]](UNIFORM, *map(translated, form.special[1:]))
     tests = [(translated(text, True), f"its {law.name} distribution needs {text}") for text in form.requirements]
     requirements = tuple((test, text) for test, text in tests if _can_change(test, at_instant))
-    return Recipe(translated(form.formula), requirements, continuous=not form.discrete)
+    value, density = translated(form.formula), None
+    if any(_can_change(argument, at_instant) for argument in arguments.values()):
+        gammas = (sign * LogGamma(translated(text)) for sign, text in form.log_gammas)
+        logarithm, ends = sympy.Add(translated(form.log_density), *gammas), [arguments[key] for key in form.ends]
+        density = Density(logarithm, Held(value), (*arguments.values(),), (*ends,))
+    return Recipe(value, requirements, not form.discrete, density)
 
 
 def _choice(choice: Weighted, at_instant: AtInstant) -> Recipe:
-    requirements: tuple[tuple[Expr, str], ...] = ()
+    """The score holds the row fixed, so a value that depends on θ keeps its derivative."""
+    values = [] if isinstance(choice.values, Table) else [at_instant(value) for value in choice.values]
+
+    def in_row(row: Expr) -> Expr:
+        return Lookup(choice.values.index, row) if isinstance(choice.values, Table) else Pick(row, *values)
+
     if isinstance(choice.weights, Table):
-        row = Search(choice.weights.index, UNIFORM)
-    else:
-        weights = [at_instant(weight) for weight in choice.weights]
-        sums = [at_instant.define("weights", total) for total in itertools.accumulate(weights)]
-        row = sympy.Add(*(holds(UNIFORM * sums[-1] - total, SIGNS[">"]) for total in sums[:-1]))
-        valid = sympy.Mul(holds(sums[-1], SIGNS[">"]), *(holds(weight, SIGNS[">="]) for weight in weights))
-        requirements = ((valid, "its weights must be at least 0, and not all 0"),)
-    if isinstance(choice.values, Table):
-        return Recipe(Lookup(choice.values.index, row), requirements)
-    return Recipe(Pick(row, *map(at_instant, choice.values)), requirements)
+        return Recipe(in_row(Search(choice.weights.index, UNIFORM)))
+    weights = [at_instant(weight) for weight in choice.weights]
+    sums = [at_instant.define("weights", total) for total in itertools.accumulate(weights)]
+    row = sympy.Add(*(holds(UNIFORM * sums[-1] - total, SIGNS[">"]) for total in sums[:-1]))
+    valid = sympy.Mul(holds(sums[-1], SIGNS[">"]), *(holds(weight, SIGNS[">="]) for weight in weights))
+    logarithm = sympy.log(Pick(row, *weights)) - sympy.log(sums[-1])
+    density = Density(logarithm, in_row(row), (*weights, *values))
+    return Recipe(in_row(row), ((valid, "its weights must be at least 0, and not all 0"),), density=density)

@@ -33,6 +33,11 @@ def holds(guard: Expr, signs: frozenset[int]) -> Expr:
     return Holds(guard, *(int(sign in signs) for sign in (-1, 0, 1)))
 
 
+def where_zero(expr: Expr) -> Expr:
+    """Always 0, but with the derivative of `expr` where that is 0."""
+    return Pick(holds(expr, SIGNS["=="]), 0, expr)
+
+
 def _is_small(expr: Expr) -> bool:
     return not any(count >= _INLINED_SIZE for count, _ in enumerate(sympy.preorder_traversal(expr)))
 

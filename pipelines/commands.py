@@ -11,6 +11,7 @@ from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan, Planner, text_keys
 from shs.pipelines.config.sweep import plan_sweep
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.runs.folder import RunFolder
+from shs.pipelines.runs.provenance import version_of
 from shs.pipelines.runs.reproduce import rerun
 from shs.pipelines.runs.session import Ending, Session
 from shs.pipelines.runs.stored import Work, record_of, restore, store
@@ -74,10 +75,10 @@ def resume_run(name: Path, arguments: Sequence[str], session: Session) -> Ending
 
 
 def _check_unchanged(work: Work, folder: RunFolder) -> None:
-    if record_of(work).fingerprint != folder.record().fingerprint:
+    record = folder.record()
+    if record_of(work, version_of(record.source)).fingerprint != record.fingerprint:
         raise InputError(
-            f"{folder.path} cannot be resumed: its data, its config or the version of shs has changed since it began. "
-            "Start it again."
+            f"{folder.path} cannot be resumed: its data or its config has changed since it began. Start it again."
         )
 
 

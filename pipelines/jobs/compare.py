@@ -1,4 +1,4 @@
-"""`shs compare`: IPA against finite differences, by bias, variance and error for equal computing time."""
+"""`shs compare`: IPA, the score and finite differences, by bias, variance and error for equal computing time."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -57,7 +57,8 @@ def _draw(found: "Comparison", model: str) -> "Figure":
 
 
 def estimator_name(method: str, common_random_numbers: bool) -> str:
-    return "IPA" if method == "ipa" else f"{method}, {'common' if common_random_numbers else 'independent'}"
+    family = f"{method}, {'common' if common_random_numbers else 'independent'}"
+    return {"ipa": "IPA", "score": "score"}.get(method, family)
 
 
 def summary(result: Result) -> list[Block]:
@@ -75,6 +76,7 @@ def summary(result: Result) -> list[Block]:
         blocks += [
             Table(title, columns, [_cells(one, one is _best(estimators)) for one in estimators]),
             _outcome(contest),
+            *_score_outcome(contest),
         ]
     note = (
         "Differences use common or independent random numbers. Variance and time are for one replication, with IPA's "
@@ -104,12 +106,22 @@ def _cells(estimator: Mapping[str, Any], is_best: bool) -> list[str | Text]:
 
 
 def _outcome(contest: Mapping[str, Any]) -> Text:
-    ipa, *differences = contest["estimators"]
+    differences = [one for one in contest["estimators"] if one["step"] is not None]
     if not differences or (best := _best(differences))["timing"]["error"] is None:
         return Text("No difference could be measured at these steps.", "caution")
-    ipa_error, error = ipa["timing"]["error"], best["timing"]["error"]
-    against = f"{error / ipa_error:.3g} times IPA's error" if ipa_error else f"an error of {error:.3g}; IPA has none"
-    return Text(f"The best difference ({_name(best)}, step {best['step']:g}) has {against}.")
+    return Text(f"The best difference ({_name(best)}, step {best['step']:g}) has {_against_ipa(best, contest)}.")
+
+
+def _score_outcome(contest: Mapping[str, Any]) -> list[Text]:
+    if reason := contest.get("without_score"):
+        return [Text(f"The score does not apply: {reason}.", "quiet")]
+    scores = [one for one in contest["estimators"] if one["method"] == "score"]
+    return [Text(f"The score has {_against_ipa(one, contest)}.") for one in scores]
+
+
+def _against_ipa(estimator: Mapping[str, Any], contest: Mapping[str, Any]) -> str:
+    ipa_error, error = contest["estimators"][0]["timing"]["error"], estimator["timing"]["error"]
+    return f"{error / ipa_error:.3g} times IPA's error" if ipa_error else f"an error of {error:.3g}; IPA has none"
 
 
 def rows(result: Result) -> list[Row]:

@@ -27,9 +27,30 @@ def estimates_table(result: Result) -> Table:
     for metric, parameter, estimate in _estimates(result):
         name = metric if parameter is None else f"  d {metric} / d {parameter}"
         shown = plus_minus(estimate, quantile_of(result))
-        rows.append([name, shown if estimate.get("usable", True) else Text(f"no usable IPA gradient ({shown})", "bad")])
+        cell = shown if estimate.get("usable", True) else Text(f"{no_gradient(estimate)} ({shown})", "bad")
+        rows.append([name, cell, "" if parameter is None else _source(estimate, quantile_of(result))])
     has_intervals = any(estimate["stderr"] for _, _, estimate in _estimates(result))
-    return Table("Metrics and gradients", ["quantity", "estimate ± 95% interval" if has_intervals else "value"], rows)
+    columns = ["quantity", "estimate ± 95% interval" if has_intervals else "value", "estimator"]
+    shown_columns = 3 if any(row[2] for row in rows) else 2
+    return Table("Metrics and gradients", columns[:shown_columns], [row[:shown_columns] for row in rows])
+
+
+def estimator_of(gradient: Mapping[str, Any]) -> str:
+    """Results of release 0.1 name none."""
+    return str(gradient.get("estimator", "ipa"))
+
+
+def estimator_label(gradient: Mapping[str, Any]) -> str:
+    return estimator_of(gradient).replace("ipa", "IPA")
+
+
+def no_gradient(gradient: Mapping[str, Any]) -> str:
+    return "no usable IPA gradient" if estimator_of(gradient) == "ipa" else "no usable gradient"
+
+
+def _source(gradient: Mapping[str, Any], quantile: float) -> str:
+    replaced = f" (IPA gave {plus_minus(gradient['ipa'], quantile)})" if "ipa" in gradient else ""
+    return estimator_label(gradient) + replaced
 
 
 def estimate_rows(result: Result) -> list[Row]:
@@ -41,6 +62,7 @@ def estimate_rows(result: Result) -> list[Row]:
             "mean": estimate["mean"],
             "stderr": estimate["stderr"],
             "usable": estimate.get("usable", True),
+            "estimator": parameter and estimator_of(estimate),
         }
         for metric, parameter, estimate in _estimates(result)
     ]
@@ -54,3 +76,10 @@ def tracked_estimates(result: Result) -> dict[str, float | None]:
             name = metric if parameter is None else f"gradient/{metric}/{parameter}"
             tracked |= {name: estimate["mean"], f"stderr/{name}": estimate["stderr"]}
     return tracked
+
+
+def estimator_tags(result: Result) -> dict[str, str]:
+    """For `Outcome.tags`: all the estimators used, and the one of each gradient that is not IPA's."""
+    used = {f"estimator/{metric}/{name}": estimator_of(each) for metric, name, each in _estimates(result) if name}
+    others = {key: estimator for key, estimator in used.items() if estimator != "ipa"}
+    return {"estimators": ", ".join(sorted(set(used.values()))), **others} if used else {}

@@ -7,7 +7,7 @@ The class is the job's Hydra config, its `--help` and its validation. A field ma
 import copy
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -54,3 +54,12 @@ class SimulationSettings(ModelSettings):
         """The keywords that every function of the library that simulates takes."""
         names = ("seed", "workers", "tolerance", "warmup")
         return {name: getattr(self, name) for name in names} | {"executor": executor}
+
+
+@dataclass(frozen=True)
+class GradientSettings(SimulationSettings):
+    """What every job takes that reports or follows gradients."""
+
+    estimator: Literal["auto", "ipa", "score", "differences"] = setting(
+        "auto", "How gradients are estimated. auto: by IPA, unless an audit of the paths finds that it fails."
+    )

@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from shs.pipelines.jobs.estimates import estimate_rows, estimates_table, quantile_of, tracked_estimates
+from shs.pipelines.jobs.estimates import (
+    estimate_rows,
+    estimates_table,
+    estimator_label,
+    estimator_tags,
+    no_gradient,
+    quantile_of,
+    tracked_estimates,
+)
 from shs.pipelines.jobs.protocol import Job, Outcome, Result, Run, SweepPoint
-from shs.pipelines.jobs.settings import SimulationSettings, setting
+from shs.pipelines.jobs.settings import GradientSettings, setting
 from shs.pipelines.jobs.summary import Block, Text, counted, plus_minus
 
 if TYPE_CHECKING:
@@ -16,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Settings(SimulationSettings):
+class Settings(GradientSettings):
     paths: int | None = setting(
         None, "Paths to simulate, or the limit under `precision`. Default: 1000, or 1 if nothing is random.", at_least=1
     )
@@ -34,6 +42,7 @@ def execute(run: Run[Settings]) -> Outcome:
         run.model,
         paths=settings.paths,
         precision=settings.precision,
+        estimator=settings.estimator,
         **settings.engine_options(run.executor),
         progress=run.progress,
     )
@@ -52,6 +61,7 @@ def execute(run: Run[Settings]) -> Outcome:
         plots={"path": lambda: _path_plot(simulator)},
         tables=tables,
         metrics=tracked_estimates(result) | {"paths": simulation.paths, "events": simulation.events},
+        tags=estimator_tags(result),
     )
 
 
@@ -68,10 +78,8 @@ def sweep_cells(result: Result) -> dict[str, str | Text]:
     metric, quantile = result["metrics"][name], quantile_of(result)
     cells: dict[str, str | Text] = {name: plus_minus(metric, quantile)}
     for parameter, slope in list(metric["gradient"].items())[:2]:
-        usable = slope.get("usable", True)
-        cells[f"d {name} / d {parameter}"] = (
-            plus_minus(slope, quantile) if usable else Text("no usable IPA gradient", "bad")
-        )
+        shown = f"{plus_minus(slope, quantile)} ({estimator_label(slope)})"
+        cells[f"d {name} / d {parameter}"] = shown if slope.get("usable", True) else Text(no_gradient(slope), "bad")
     return cells
 
 

@@ -77,7 +77,7 @@ def summary(result: Result) -> list[Block]:
     checks = result["checks"]
     table = Table(
         "IPA against finite differences, with 95% intervals (99.9% for the bias)",
-        ["derivative", "IPA", "difference", "bias", "paths agree", "verdict"],
+        ["derivative", "IPA", "difference", "bias", "slopes match", "verdict"],
         [
             [
                 derivative_name(check),

@@ -11,13 +11,13 @@ from shs.pipelines.plots.style import color, panels
 from shs.verification.comparison import Comparison, Contest, Estimator
 
 _MOST_CONTESTS = 4
-_COLORS = {"ipa": color(0), "forward": color(1), "backward": color(3), "central": color(2)}
+_COLORS = {"ipa": color(0), "forward": color(1), "backward": color(3), "central": color(2), "score": color(4)}
 
 
 def comparison_figure(found: Comparison, model: str) -> Figure:
     contests = found.contests[:_MOST_CONTESTS]
     shown = f" ({len(contests)} of {len(found.contests)} derivatives)" * (len(contests) < len(found.contests))
-    figure, axes = panels(f"{model}: IPA against finite differences{shown}", len(contests), 3, size=(4.0, 3.5))
+    figure, axes = panels(f"{model}: IPA, the score and finite differences{shown}", len(contests), 3, size=(4.0, 3.5))
     measures: dict[str, Callable[[Estimator], float | None]] = {
         "size of the bias (hollow: within its noise)": lambda one: (
             abs(one.bias.mean) if one.common_random_numbers else None
@@ -38,11 +38,13 @@ def comparison_figure(found: Comparison, model: str) -> Figure:
 
 
 def _panel(axes: Axes, contest: Contest, measure: Callable[[Estimator], float | None], *, marks_noise: bool) -> None:
-    ipa, *differences = contest.estimators
-    if level := measure(ipa):
-        axes.axhline(level, color=_COLORS["ipa"], linewidth=2, label="IPA")
-    else:
-        axes.text(0.03, 0.97, "IPA: 0", color=_COLORS["ipa"], transform=axes.transAxes, va="top")
+    differences = [one for one in contest.estimators if one.step is not None]
+    for line, one in enumerate(one for one in contest.estimators if one.step is None):
+        name, tone = estimator_name(one.method, True), _COLORS[one.method]
+        if level := measure(one):
+            axes.axhline(level, color=tone, linewidth=2, label=name)
+        else:
+            axes.text(0.03, 0.97 - 0.07 * line, f"{name}: 0", color=tone, transform=axes.transAxes, va="top")
     for method, common in dict.fromkeys((one.method, one.common_random_numbers) for one in differences):
         family = [one for one in differences if (one.method, one.common_random_numbers) == (method, common)]
         if family := [one for one in family if one.error is not None and measure(one)]:

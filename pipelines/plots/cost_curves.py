@@ -1,4 +1,4 @@
-"""The figure of a simulation sweep: each metric's curve with its IPA tangents, and IPA beside the curve's slopes."""
+"""The figure of a simulation sweep: each metric's curve with its tangents, and its gradient beside the curve's slopes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from shs.pipelines.config.overrides import show
-from shs.pipelines.jobs.estimates import quantile_of
+from shs.pipelines.jobs.estimates import estimator_label, quantile_of
 from shs.pipelines.jobs.protocol import Result, SweepPoint
 from shs.pipelines.plots.style import color, panels
 from shs.pipelines.plots.sweep import curves, is_numeric
 
 MAX_METRICS = 4
+_MARKERS = {"IPA": "o", "score": "s", "differences": "D"}
 Array = NDArray[np.float64]
 
 
@@ -35,9 +36,10 @@ def cost_curves(points: Sequence[SweepPoint]) -> Figure:
         for column, metric in enumerate(metrics):
             costs = [_estimate(point.result, metric) for point in curve]
             slopes = [_estimate(point.result, metric, parameter) for point in curve]
-            _estimates(axes[column], x, costs, index, label or metric, joined=numeric, faint=has_tangents)
+            _estimates(axes[column], x, costs, index, [label or metric] * len(x), joined=numeric, faint=has_tangents)
             if parameter:
-                _estimates(axes[len(metrics) + column], x, slopes, index, "IPA", joined=numeric)
+                sources = [estimator_label(slope) for slope in slopes]
+                _estimates(axes[len(metrics) + column], x, slopes, index, sources, joined=numeric)
             if has_tangents:
                 _tangents_and_secants(axes[column], axes[len(metrics) + column], x, costs, slopes, index)
     _label(axes, metrics, parameter, x_name, None if numeric else categories, has_tangents)
@@ -73,20 +75,22 @@ def _estimates(
     x: Array,
     estimates: Sequence[Mapping[str, Any]],
     index: int,
-    label: str,
+    labels: Sequence[str],
     *,
     joined: bool,
     faint: bool = False,
 ) -> None:
     mean, half_width = _column(estimates, "mean"), np.nan_to_num(_column(estimates, "half_width"))
     if any(not each.get("usable", True) for each in estimates):
-        axes.set_title("no usable IPA gradient", loc="right", color=color(1), fontsize=8.5)
+        axes.set_title("no usable gradient", loc="right", color=color(1), fontsize=8.5)
     if joined and len(x) > 1:
         axes.plot(x, mean, color=color(index), alpha=0.3 if faint else 1.0, linewidth=1)
         axes.fill_between(x, mean - half_width, mean + half_width, color=color(index), alpha=0.18, linewidth=0)
-        axes.plot(x, mean, "o", color=color(index), markersize=3.5, label=label)
     else:
-        axes.errorbar(x, mean, half_width, fmt="o", color=color(index), markersize=4, capsize=3, label=label)
+        axes.errorbar(x, mean, half_width, fmt="none", color=color(index), capsize=3)
+    for label in dict.fromkeys(labels):
+        own = np.array(labels) == label
+        axes.plot(x[own], mean[own], _MARKERS.get(label, "o"), color=color(index), markersize=4, label=label)
 
 
 def _tangents_and_secants(
@@ -104,7 +108,7 @@ def _tangents_and_secants(
     reach = np.array([[-0.35], [0.35]]) * np.minimum(np.append(gaps, gaps[-1]), np.insert(gaps, 0, gaps[0]))
     upper.plot(x + reach, cost + slope * reach, color=color(index), linewidth=2)
     secants = np.diff(cost) / gaps
-    lower.plot(x[:-1] + gaps / 2, secants, "x", color=color(index), label="finite difference of neighbours")
+    lower.plot(x[:-1] + gaps / 2, secants, "x", color=color(index), label="slope between neighbours")
 
 
 def _label(
@@ -116,7 +120,7 @@ def _label(
     has_tangents: bool,
 ) -> None:
     for metric, upper in zip(metrics, axes, strict=False):
-        upper.set_title(f"{metric}, with IPA tangents" if has_tangents else metric)
+        upper.set_title(f"{metric}, with tangents" if has_tangents else metric)
     for metric, lower in zip(metrics, axes[len(metrics) :], strict=False):
         lower.set_title(f"d {metric} / d {parameter}")
     for bottom in axes[-len(metrics) :]:
@@ -124,6 +128,6 @@ def _label(
         if categories:
             bottom.set_xticks(range(len(categories)), [name[-24:] for name in categories], rotation=20, ha="right")
             bottom.set_xlim(-0.5, len(categories) - 0.5)
-    if has_tangents:
-        handles, labels = axes[len(metrics)].get_legend_handles_labels()
-        axes[len(metrics)].legend(handles[:2], labels[:2])
+    for lower in axes[len(metrics) :]:
+        entries = {label: handle for handle, label in reversed([*zip(*lower.get_legend_handles_labels(), strict=True)])}
+        lower.legend(entries.values(), entries, reverse=True, fontsize=7.5)

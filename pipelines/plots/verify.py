@@ -46,7 +46,8 @@ def _bias(axes: Axes, check: Check) -> None:
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.errorbar(check.bias.mean, 0, xerr=margin if np.isfinite(margin) else None, fmt="o", color=tone, capsize=3)
     axes.set_yticks([])
-    axes.set_title(f"{check.verdict}; {check.pathwise_agreement:.1%} of paths agree", color=tone)
+    cause = "IPA is not a path's slope" if check.witness and not check.witness.jump else "paths jump"
+    axes.set_title(f"{check.verdict}: {cause}" if check.verdict == "biased" else check.verdict, color=tone)
     _widen(axes, 0, 1.5 * check.tolerance)
 
 

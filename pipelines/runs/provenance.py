@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import platform
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from shs.errors import InputError
 from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan
 
 _PACKAGES = ("shs-ipa", "numpy", "llvmlite", "scipy", "sympy", "pyarrow")
+_UNKNOWN_TO = {"0.1.0": ("estimator",)}  # the settings that an earlier version lacks
 
 
 @functools.cache
@@ -51,11 +53,20 @@ def source_of(plan: Plan) -> dict[str, Any]:
     }
 
 
-def fingerprint(plan: Plan) -> str:
-    """A hash of the command, the config, the model and the data. Where the files lie does not count."""
-    source = source_of(plan)
-    config = {key: value for key, value in plan.config().items() if key not in ("model", *MACHINE_SETTINGS)}
-    text = json.dumps([plan.command, config, source["model_sha256"], versions()["shs-ipa"]])
+def version_of(source: Mapping[str, Any]) -> str:
+    """Of the shs that made a run."""
+    return str(source.get("versions", versions())["shs-ipa"])
+
+
+def fingerprint(plan: Plan, version: str | None = None) -> str:
+    """A hash of the command, the config, the model and the data, as that version of shs takes it.
+
+    Where the files lie does not count.
+    """
+    source, version = source_of(plan), version or versions()["shs-ipa"]
+    left_out = ("model", *MACHINE_SETTINGS, *_UNKNOWN_TO.get(version, ()))
+    config = {key: value for key, value in plan.config().items() if key not in left_out}
+    text = json.dumps([plan.command, config, source["model_sha256"], version])
     for file, digest in source["data_sha256"].items():
         text = text.replace(json.dumps(file), digest) + digest
     return text_hash(text)

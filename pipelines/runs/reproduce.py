@@ -1,5 +1,6 @@
 """`shs rerun`: doing a run again from its folder, and comparing every number."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,12 +11,14 @@ from shs.pipelines.files import write_json
 from shs.pipelines.jobs.protocol import Outcome
 from shs.pipelines.runs.endings import conclude
 from shs.pipelines.runs.folder import RESULT, Record, RunFolder
+from shs.pipelines.runs.provenance import version_of
 from shs.pipelines.runs.session import Ending, Session, start
 from shs.pipelines.runs.stored import Work, restore, store
 from shs.pipelines.runs.sweeps import run_work, total_timing
 
 _CIRCUMSTANCES = ("timing", "output_dir", "run_id", "warnings", "rerun", "message")
 _USERS_NAMES = ("metrics", "gradient", "theta")
+_ROUND_OFF = 1e-10
 MAX_LISTED = 20
 
 
@@ -54,7 +57,11 @@ def _judged(original: RunFolder, folder: RunFolder, ending: Ending) -> Ending:
     found: list[str] = []
     changes: list[str] = []
     for old, new in pairs:
-        found += differences(old.result(), new.result(), "" if old == original else old.record().name)
+        place, is_older = (
+            "" if old == original else old.record().name,
+            version_of(old.record().source) != version_of(new.record().source),
+        )
+        found += differences(old.result(), _as_then(old.result(), new.result()) if is_older else new.result(), place)
         for old_part, new_part in zip(old.walk(), new.walk(), strict=True):
             changes += _changes(old_part.record(), new_part.record())
     changes = list(dict.fromkeys(changes))
@@ -74,6 +81,16 @@ def _judged(original: RunFolder, folder: RunFolder, ending: Ending) -> Ending:
     return result, 1 if found else 0
 
 
+def _as_then(old: Any, new: Any) -> Any:
+    """A later version may add keys, and change a number by round-off."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {key: _as_then(old.get(key), value) for key, value in new.items() if key in old or key == "error"}
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [*map(_as_then, old, new)]
+    is_close = isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=_ROUND_OFF)
+    return old if is_close else new
+
+
 def differences(old: Any, new: Any, place: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
@@ -90,7 +107,7 @@ def _changes(old: Record, new: Record) -> Iterator[str]:
     """What could account for a difference."""
     for package, version in old.source.get("versions", {}).items():
         if (now := new.source["versions"].get(package)) != version:
-            yield f"{package} went from {version} to {now}"
+            yield f"{'the version of shs (shs-ipa)' if package == 'shs-ipa' else package} went from {version} to {now}"
     if old.source.get("model_sha256") != new.source.get("model_sha256"):
         yield "the run's model.yaml was edited"
     data: Mapping[str, str] = old.source.get("data_sha256", {})

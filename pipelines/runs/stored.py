@@ -37,7 +37,7 @@ def store(work: Work, out: Path | None, name: str | None = None) -> RunFolder:
     return folder
 
 
-def record_of(work: Work) -> Record:
+def record_of(work: Work, version: str | None = None) -> Record:
     name = f"{work.command} {work.label}".strip()
     if isinstance(work, Plan):
         return Record(
@@ -45,12 +45,12 @@ def record_of(work: Work) -> Record:
             work.command,
             name,
             _subject(work),
-            fingerprint=fingerprint(work),
+            fingerprint=fingerprint(work, version),
             source=source_of(work),
             parameters=_flat(work.config()) | dict(work.choices),
             tags={"description": work.model.description} if work.model and work.model.description else {},
         )
-    records = [record_of(plan) for plan in work.plans()]
+    records = [record_of(plan, version) for plan in work.plans()]
     shared = {
         key: value
         for key, value in records[0].parameters.items()
@@ -125,6 +125,8 @@ def restore_plan(folder: RunFolder, machine: Sequence[Override]) -> Plan:
     config |= {each.key: each.value for each in machine if each.key in fields_of(job.settings)}
     if not record.source["horizon_given"] and config.get("horizon") == record.parameters.get("horizon"):
         config["horizon"] = None
+    if record.command == "simulate":
+        config.setdefault("estimator", "ipa")  # the only one of release 0.1
     settings, model = build_settings(job.settings, config), None
     if record.source["model_sha256"]:
         file = record.source["model_file"] or folder.path / MODEL

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from shs.errors import Caveat, InputError
+from shs.gradients.caveats import Pair, missed_by_ipa, structural_caveats
 from shs.model import Model
 from shs.observed.event_log import EventLog
 from shs.observed.monitor import check_number
@@ -18,7 +19,6 @@ from shs.observed.replay import Replay
 from shs.observed.result import LogEstimate, metric_estimate
 from shs.simulation import Simulator
 from shs.simulation.batches import BATCH_MEANS, BATCHES, FEWEST_EVENTS, Summaries, metric_errors, metric_jets
-from shs.simulation.caveats import Pair, missed_by_ipa, moment_caveats
 from shs.simulation.machine import Floats
 from shs.simulation.moments import Moments
 
@@ -110,4 +110,5 @@ def _missed_by_ipa(model: Model, gradients: Floats) -> tuple[Collection[Pair], l
     simulator = Simulator(replace(model, horizon=math.ulp(1), constraints=()), compiled=False)
     moments = Moments(gradients.shape)
     moments.add(gradients[None])
-    return missed_by_ipa(simulator, moments), moment_caveats(simulator, moments)
+    missed = missed_by_ipa(simulator, moments)
+    return missed, structural_caveats(missed, "A log cannot make up for that, but `shs simulate` on the model can.")

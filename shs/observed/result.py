@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from shs.errors import Caveat, InputError
-from shs.simulation import Estimate, MetricEstimate
+from shs.simulation import MetricEstimate
 from shs.simulation.batches import BATCH_DEGREES
+from shs.simulation.estimates import GradientEstimate
 from shs.simulation.machine import Floats
 
 if TYPE_CHECKING:
@@ -46,7 +47,9 @@ def metric_estimate(means: Floats, errors: Floats, usable: Mapping[str, bool]) -
     (mean, stderr), *slopes = (
         (m, e if math.isfinite(e) else None) for m, e in zip(means.tolist(), errors.tolist(), strict=True)
     )
-    gradient = {name: Estimate(*slope, usable[name], BATCH_DEGREES) for name, slope in zip(usable, slopes, strict=True)}
+    gradient = {
+        name: GradientEstimate(*slope, usable[name], BATCH_DEGREES) for name, slope in zip(usable, slopes, strict=True)
+    }
     return MetricEstimate(mean, stderr, True, BATCH_DEGREES, gradient)
 
 

@@ -6,13 +6,14 @@ from contextlib import suppress
 import numpy as np
 
 from shs.errors import Caveat
+from shs.gradients.caveats import dominated, high_variance
 from shs.optimization.evidence import Evidence
 from shs.optimization.problem import CURVE_POINTS, Problem, Unrunnable
 from shs.optimization.quadratic import Array
 from shs.optimization.reading import Reading, stderr
 from shs.optimization.result import Comparison, ConstraintReport, Optimization
 from shs.simulation import Estimate, Sample, Simulator
-from shs.simulation.caveats import gradient_caveats
+from shs.simulation.moments import Moments
 
 
 def _estimate(problem: Problem, samples: Array) -> Estimate:
@@ -156,8 +157,13 @@ class Conclusion:
                 "Finite differences were used in its place.",
             )
         pairs = [(metric, name) for metric in problem.metrics for name in names[~problem.missed].tolist()]
-        found = gradient_caveats(simulator, _as_sample(problem, simulator, self.end), pairs)
-        yield from (caveat for caveat in found if caveat.code != "discontinuous")
+        sample = _as_sample(problem, simulator, self.end)
+        moments = Moments(sample.gradients.shape[1:])
+        moments.add(sample.gradients)
+        yield from simulator.model.warnings
+        if noisy := [pair for pair in dominated(simulator, moments) if pair in pairs]:
+            yield high_variance(noisy, is_audited=True)
+        yield from sample.warnings
 
     def _search_caveats(self, converged: bool) -> Iterator[Caveat]:
         problem, evidence = self.problem, self.evidence

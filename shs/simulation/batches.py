@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from shs.engine.structure import metrics_of, summaries_in
 from shs.model import Model
-from shs.model.expressions import SUMMARIES, Call, Expr, to_text, walk
+from shs.model.expressions import Call, Expr, to_text
 from shs.model.jets import Jet, Scope, fixed_jets
 from shs.simulation.machine import Floats, Machine
 from shs.simulation.simulator import Simulator
@@ -24,8 +25,15 @@ _MOST_CORRELATION = 0.9
 
 def batch_errors(simulator: Simulator) -> tuple[Floats, Floats, str] | None:
     """The standard errors of the first path's metrics and of their gradients, and the name of the method."""
-    model = simulator.model
-    model = replace(model, metrics=model.metrics | {c.metric: c.excess for c in model.constraints if c.metric})
+    model = replace(simulator.model, metrics=metrics_of(simulator.model))
+    batches = path_batches(simulator, model)
+    if not batches or np.isnan(errors := metric_errors(model, batches)).all():
+        return None
+    return errors[:, 0], errors[:, 1:], BATCH_MEANS
+
+
+def path_batches(simulator: Simulator, model: Model) -> list[tuple[float, Summaries]]:
+    """The length and the summaries of each batch of the first path, at the θ of `model`. A short path has none."""
     machine = Machine(simulator.program, range(1), np.array([[*model.theta.values()]]))
     machine.s.unreported = 1
     batches = []
@@ -35,14 +43,11 @@ def batch_errors(simulator: Simulator) -> tuple[Floats, Floats, str] | None:
             machine.run()
         if end > simulator.warmup:
             batches.append((end - machine.s.start, _window_summaries(model, machine)))
-    if machine.s.events < FEWEST_EVENTS or np.isnan(errors := metric_errors(model, batches)).all():
-        return None
-    return errors[:, 0], errors[:, 1:], BATCH_MEANS
+    return batches if machine.s.events >= FEWEST_EVENTS else []
 
 
 def summaries_of(model: Model) -> list[Call]:
-    parts = (part for expr in model.metrics.values() for part in walk(expr, skip=SUMMARIES))
-    return list(dict.fromkeys(part for part in parts if isinstance(part, Call) and part.op in SUMMARIES))
+    return summaries_in(model.metrics.values())
 
 
 def _window_summaries(model: Model, machine: Machine) -> Summaries:
@@ -85,10 +90,15 @@ def metric_jets(model: Model, summaries: Summaries, span: float) -> Floats:
 
 
 def metric_errors(model: Model, batches: Sequence[tuple[float, Summaries]]) -> Floats:
-    """The standard errors of `metric_jets`, from each batch's length and summaries.
+    """The standard errors of `metric_jets`, from each batch's length and summaries."""
+    return batch_stderr(pseudo_values(model, batches))
 
-    This is the jackknife: it leaves out one batch at a time. For a time average it equals batch means, and it also
-    serves ratios and other functions of them. A final value is not an average, and its error is NaN.
+
+def pseudo_values(model: Model, batches: Sequence[tuple[float, Summaries]]) -> Floats:
+    """Of the jackknife, which leaves out one batch at a time, but for a constant.
+
+    For a time average they are the batch means, and they also serve ratios and other functions of them. A final
+    value is not an average, and has NaN.
     """
     span = sum(length for length, _ in batches)
     totals = {call: sum(summaries[call] for _, summaries in batches) for call in batches[0][1]}
@@ -99,4 +109,4 @@ def metric_errors(model: Model, batches: Sequence[tuple[float, Summaries]]) -> F
             for call, total in totals.items()
         }
         left_out.append(metric_jets(model, rest, span))
-    return batch_stderr((len(batches) - 1) * np.array(left_out))
+    return (1 - len(batches)) * np.array(left_out)

@@ -27,9 +27,13 @@ def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: 
         return _run_alone(program, paths, thetas, stop)
     results, events, notes = block
     doubted = np.flatnonzero(np.isnan(results[:, 0])).tolist()
-    if len(doubted) > _MOST_DOUBTED * len(paths):
+    is_search = isinstance(paths, Trials) and len(thetas) > 1  # for jumps, where events nearly coincide
+    if len(doubted) > _MOST_DOUBTED * len(paths) and not is_search:
         program.stop_sprinting()
         return run_block(program, paths, thetas, wide, stop)
+    if doubted and isinstance(paths, Trials):
+        results[doubted], own_events, _ = _run_alone(program, paths[doubted], share_of(thetas, doubted), stop)
+        return results, events + own_events, notes
     for row in doubted:
         own = slice(row, row + 1)
         results[own], own_events, own_notes = _run_alone(program, paths[own], share_of(thetas, own), stop)
@@ -37,7 +41,7 @@ def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: 
     return results, events, notes
 
 
-def share_of(thetas: Floats, rows: slice) -> Floats:
+def share_of(thetas: Floats, rows: slice | list[int]) -> Floats:
     """From one row for all paths, or one for each."""
     return thetas[rows] if len(thetas) > 1 else thetas
 

@@ -24,6 +24,10 @@ def student_quantile(degrees: float) -> float:
     return z + sum(term / degrees**order for order, term in enumerate(terms, 1))
 
 
+def known(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A mean with its standard error, or None if that is unknown. A gradient that IPA partly misses is not `usable`."""
@@ -45,8 +49,23 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class GradientEstimate(Estimate):
+    """`ipa` is IPA's own figure where another estimator has replaced it. `step` is that of differences."""
+
+    estimator: str = "ipa"
+    ipa: Estimate | None = None
+    step: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = super().to_dict() | {"mean": known(self.mean), "estimator": self.estimator}
+        if self.step is not None:
+            plain["step"] = self.step
+        return plain | ({"ipa": {"mean": self.ipa.mean, "stderr": self.ipa.stderr}} if self.ipa else {})
+
+
+@dataclass(frozen=True)
 class MetricEstimate(Estimate):
-    gradient: dict[str, Estimate] = field(default_factory=dict)
+    gradient: dict[str, GradientEstimate] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"gradient": {name: part.to_dict() for name, part in self.gradient.items()}}

@@ -98,7 +98,7 @@ class Trials:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, rows: slice) -> "Trials":
+    def __getitem__(self, rows: slice | list[int]) -> "Trials":
         return Trials(self.numbers[rows], self.most_events)
 
 

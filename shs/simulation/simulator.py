@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -102,13 +103,12 @@ class Simulator:
         self.discontinuous = {(metric, parameter): why for metric, parameter, why in layout.discontinuous}
         self.suspect = {(metric, parameter): why for metric, parameter, why in layout.suspect}
 
-    def variant(self, gradients: Derivatives, model: Model | None = None) -> "Simulator":
-        """The same paths with other derivatives."""
+    def variant(self, gradients: Derivatives, share: float = 1.0) -> "Simulator":
+        """The same paths with other derivatives, or for a share of the horizon."""
         _, seed, tolerance, warmup, _, compiled = self.program.settings
+        model = replace(self.model, horizon=share * self.horizon)
         machines: dict[str, Any] = {"workers": self.workers, "executor": self.executor, "compiled": compiled}
-        return Simulator(
-            model or self.model, seed=seed, tolerance=tolerance, warmup=warmup, gradients=gradients, **machines
-        )
+        return Simulator(model, seed=seed, tolerance=tolerance, warmup=share * warmup, gradients=gradients, **machines)
 
     @property
     def compile_seconds(self) -> float:

@@ -1,19 +1,21 @@
-"""IPA against finite differences: bias, variance, and error for equal computing time."""
+"""IPA against the score and finite differences: bias, variance, and error for equal computing time."""
 
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 from shs.errors import Caveat, InputError, ShsError
+from shs.gradients.axis import Axis, choose
+from shs.gradients.score import Score, obstacle
 from shs.model import Model
 from shs.model.values import finite_number
 from shs.simulation import Estimate, Simulator
 from shs.simulation.simulator import whole_number
-from shs.verification.axis import Axis, choose
-from shs.verification.differences import Differences, Scheme, schemes
 from shs.verification.results import Check, Verdict
+from shs.verification.schemes import Differences, Scheme, schemes
 from shs.verification.verify import Progress, verify_unbiased
 
 STEPS = (0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
@@ -27,7 +29,7 @@ class Estimator:
     """One way to estimate one derivative."""
 
     method: str
-    """`ipa`, `forward`, `backward` (at an upper bound) or `central`."""
+    """`ipa`, `score`, `forward`, `backward` (at an upper bound) or `central`."""
     common_random_numbers: bool
     step: float | None
     """As a share of the parameter's size."""
@@ -50,6 +52,8 @@ class Contest:
     reference: Estimate
     """The true derivative: IPA, less its measured bias unless the verdict is `unbiased`."""
     estimators: tuple[Estimator, ...]
+    without_score: str | None = None
+    """Why the score is not among them."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ def compare_estimators(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Measure IPA and forward and central differences, with and without common random numbers, at each of `steps`.
+    """Measure IPA, the score, and forward and central differences, with and without common random numbers, at each of `steps`.
 
     `metrics` defaults to the objective if there is one. Steps are shares of each parameter's size. Differences run on
     a kernel without derivatives, so they pay for nothing that they do not need.
@@ -101,13 +105,22 @@ def compare_estimators(
         for name in parameters
     }
     left_out = _fill(list(tables.values()), paths if with_ipa.random else 1, progress)
-    run_cost = _cost_ratio(*(Simulator(model, gradients=on, workers=1, **settings) for on in (False, True)))
+    timed = partial(Simulator, model, workers=1, **settings)
+    run_cost = _cost_ratio(timed(gradients=False), timed())
     contests = [_contest(check, tables[check.parameter], run_cost, len(parameters)) for check in verified.checks]
+    kernels, obstacles = [with_ipa, plain], {name: obstacle(with_ipa, name) for name in parameters}
+    contests = [replace(contest, without_score=obstacles[contest.parameter]) for contest in contests]
+    if with_ipa.random and not all(obstacles.values()):
+        kernels.append((score := Score(with_ipa.variant("score"))).simulator)
+        for start in range(0, paths, _BLOCK):
+            score.add(score.simulator.run_outputs(range(start, min(start + _BLOCK, paths))))
+        cost = _cost_ratio(timed(gradients="score"), timed())
+        contests = [_with_score(contest, score, cost) for contest in contests]
     return Comparison(
         paths=tables[parameters[0]].ipa.count,
         contests=tuple(contests),
         warnings=(*verified.warnings, *left_out),
-        compile_seconds=with_ipa.compile_seconds + plain.compile_seconds,
+        compile_seconds=sum(kernel.compile_seconds for kernel in kernels),
     )
 
 
@@ -130,8 +143,8 @@ def _fill(tables: list[Differences], paths: int, progress: Progress | None) -> l
     return left_out
 
 
-def _cost_ratio(plain: Simulator, with_ipa: Simulator) -> float:
-    """The time of a path without derivatives over one with them: the best of several turns, on one thread."""
+def _cost_ratio(other: Simulator, with_ipa: Simulator) -> float:
+    """The time of a path on another kernel over one with IPA: the best of several turns, on one thread."""
 
     def seconds(simulator: Simulator, paths: int) -> float:
         started = simulator.clock()
@@ -142,7 +155,7 @@ def _cost_ratio(plain: Simulator, with_ipa: Simulator) -> float:
     seconds(with_ipa, paths)
     while seconds(with_ipa, paths) < _TIMED_SECONDS and paths < 2**16:
         paths *= 4
-    turns = [(seconds(plain, paths), seconds(with_ipa, paths)) for _ in range(7)]
+    turns = [(seconds(other, paths), seconds(with_ipa, paths)) for _ in range(7)]
     return min(turn[0] for turn in turns) / min(turn[1] for turn in turns)
 
 
@@ -166,6 +179,20 @@ def _contest(check: Check, table: Differences, run_cost: float, parameters: int)
             error = None if saw_no_jump else _error(bias, variance, paths / cost)
             estimators.append(Estimator(scheme.method, common, scheme.step, mean, bias, variance, cost, error))
     return Contest(check.metric, check.parameter, check.verdict, reference, tuple(estimators))
+
+
+def _with_score(contest: Contest, score: Score, cost: float) -> Contest:
+    """Where it applies, it has no bias."""
+    simulator, paths = score.simulator, score.estimates.count
+    place = simulator.metrics.index(contest.metric), simulator.parameters.index(contest.parameter)
+    if fault := score.fault(place[1]):
+        return replace(contest, without_score=fault)
+    if score.is_rare(place[1]):
+        return replace(contest, without_score=f"too few paths have a draw or a firing that {contest.parameter} acts on")
+    bias, variance = Estimate(0.0, 0.0), float(score.estimates.stderr[place] ** 2 * paths)
+    error = _error(bias, variance, paths / cost)
+    found = Estimator("score", True, None, float(score.means[place]), bias, variance, cost, error)
+    return replace(contest, estimators=(*contest.estimators, found))
 
 
 def _runs(scheme: Scheme, parameters: int) -> int:

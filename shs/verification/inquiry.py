@@ -5,15 +5,15 @@ import math
 from functools import partial
 
 from shs.errors import Caveat, RunError, ShsError
+from shs.gradients.axis import Axis, Points
+from shs.gradients.noise import Noise, measure_noise
+from shs.gradients.window import Window, size, windows
+from shs.gradients.window_test import WindowSample
 from shs.simulation import Estimate
 from shs.simulation.machine import Floats
-from shs.verification.axis import Axis, Points
-from shs.verification.expectation import WindowSample
-from shs.verification.noise import Noise, measure_noise
 from shs.verification.pathwise import Pathwise, check_paths
 from shs.verification.results import Check, Witness
 from shs.verification.rule import Evidence, critical_value, least_paths, rule
-from shs.verification.window import Window, size, windows
 from shs.verification.witness import WitnessSearch
 
 _NARROWING = 8
@@ -88,7 +88,7 @@ class Inquiry:
 
     def _check_pathwise(self, nominal: Points) -> None:
         window = self._sample.window
-        self._noise = measure_noise(nominal, self._term_sizes, self.axis.simulator.tolerance)
+        self._noise = measure_noise(nominal.values, self._term_sizes, self.axis.simulator.tolerance)
         self._pathwise = check_paths(self.axis, window, nominal, self._noise)
         self._searches = []
         for column, dissenters in enumerate(self._pathwise.dissenters):

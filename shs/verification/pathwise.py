@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shs.gradients.axis import Axis, Points
+from shs.gradients.noise import Noise
+from shs.gradients.stencils import FORWARD
+from shs.gradients.window import Window
 from shs.simulation.machine import Floats
-from shs.verification.axis import Axis, Points
-from shs.verification.noise import Noise
-from shs.verification.window import Window
 
 PATHS = 512
 _STEP = 1e-5  # of the window's width
@@ -60,7 +61,7 @@ def _step(window: Window, value: float) -> float:
 
 def _one_sided(axis: Axis, window: Window, paths: range, value: float, centre: Floats, step: float) -> list[Floats]:
     neighbours = [neighbour for neighbour in (value - step, value + step) if neighbour in window]
-    return [(axis.run(paths, neighbour).values - centre) / (neighbour - value) for neighbour in neighbours]
+    return [FORWARD.slope([centre, axis.run(paths, other).values], other - value) for other in neighbours]
 
 
 def _slack(slopes: Floats, noise: Noise, window: Window, step: float) -> Floats:

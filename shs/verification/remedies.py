@@ -29,7 +29,7 @@ _REMEDIES: dict[Cause, str] = {
 def remedy(divergence: Divergence, model: Model, metric: str) -> str:
     is_counted = divergence.cause == "horizon" and _counted(model, metric) & divergence.counts.keys()
     advice = _COUNT if is_counted else _REMEDIES[divergence.cause]
-    return f"{advice} Otherwise use finite differences with common random numbers: `shs compare` finds a good step."
+    return f"{advice} Otherwise leave it: `shs simulate` and `shs optimize` use another estimator in IPA's place."
 
 
 def _counted(model: Model, metric: str) -> set[str]:

@@ -6,16 +6,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from shs.errors import Caveat, InputError
+from shs.gradients.axis import Axis, choose
+from shs.gradients.caveats import Pair, dominated, high_variance, missed_by_ipa, structural_caveats
+from shs.gradients.noise import term_sizes
 from shs.model import Model
 from shs.model.values import finite_number
 from shs.simulation import Sample, Simulator
-from shs.simulation.caveats import moment_caveats
 from shs.simulation.moments import Moments
 from shs.simulation.simulator import whole_number
-from shs.verification.axis import Axis, choose
 from shs.verification.inquiry import Inquiry
-from shs.verification.noise import term_sizes
-from shs.verification.results import Verification
+from shs.verification.results import Check, Verification
 
 BUDGET = 2**20
 _BLOCK = 4096
@@ -78,10 +78,12 @@ def verify_unbiased(
         schedule = Schedule(256, 2**15)
     else:
         schedule = Schedule(paths, paths) if paths else Schedule(1024, budget)
-    caveats = _pursue(simulator, inquiries, schedule, progress)
+    gradients, noticed = _pursue(simulator, inquiries, schedule, progress)
+    checks = tuple(inquiry.checks[column] for column in range(len(metrics)) for inquiry in inquiries)
+    noticed += [caveat for inquiry in inquiries for caveat in inquiry.caveats.values()]
     return Verification(
-        checks=tuple(inquiry.checks[column] for column in range(len(metrics)) for inquiry in inquiries),
-        warnings=(*caveats, *(caveat for inquiry in inquiries for caveat in inquiry.caveats.values())),
+        checks=checks,
+        warnings=(*model.warnings, *_gradient_caveats(simulator, gradients, checks), *noticed),
         compile_seconds=simulator.compile_seconds,
         run_seconds=simulator.clock() - started,
     )
@@ -89,8 +91,8 @@ def verify_unbiased(
 
 def _pursue(
     simulator: Simulator, inquiries: list[Inquiry], schedule: Schedule, progress: Progress | None
-) -> tuple[Caveat, ...]:
-    """Feed blocks of paths to the open inquiries, which share the run at the model's own θ. Return its warnings."""
+) -> tuple[Moments, list[Caveat]]:
+    """Feed blocks of paths to the open inquiries, which share the run at the model's own θ."""
     pairs = [(metric, inquiry.axis.parameter) for inquiry in inquiries for metric in inquiry.axis.metrics]
     gradients, noticed = Moments((len(simulator.metrics), len(simulator.parameters))), dict[str, Caveat]()
     while inquiries:
@@ -111,7 +113,17 @@ def _pursue(
             if progress:
                 progress(done + len(block) * position // len(due), look)
         inquiries = [inquiry for inquiry in inquiries if not _is_settled(inquiry, schedule, nominal)]
-    return (*simulator.model.warnings, *moment_caveats(simulator, gradients, pairs), *noticed.values())
+    return gradients, [*noticed.values()]
+
+
+def _gradient_caveats(simulator: Simulator, gradients: Moments, checks: Sequence[Check]) -> list[Caveat]:
+    """A verdict of `unbiased` refutes what the structure predicts, and where there is a bias more paths are no cure."""
+    verdicts: dict[Pair, str] = {(check.metric, check.parameter): check.verdict for check in checks}
+    predicted = missed_by_ipa(simulator, gradients).items()
+    missed = {pair: why for pair, why in predicted if verdicts.get(pair, "unbiased") != "unbiased"}
+    noisy = [pair for pair in dominated(simulator, gradients) if verdicts.get(pair, "biased") != "biased"]
+    caveats = structural_caveats(missed, "`shs simulate` uses another estimator where paths jump.")
+    return caveats + [high_variance(noisy, all(verdicts[pair] == "unbiased" for pair in noisy))] if noisy else caveats
 
 
 def _is_settled(inquiry: Inquiry, schedule: Schedule, nominal: Sample) -> bool:

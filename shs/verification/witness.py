@@ -6,17 +6,27 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shs.errors import RunError
-from shs.verification.axis import Axis
+from shs.gradients.axis import Axis
+from shs.gradients.jumps import Prober, Stretches, close_in, worst
+from shs.gradients.noise import Noise
+from shs.gradients.window import Window
 from shs.verification.divergence import Divergence, find_divergence
-from shs.verification.noise import Noise
 from shs.verification.pathwise import contradicting_slope
 from shs.verification.remedies import remedy
 from shs.verification.results import Curve, Witness
-from shs.verification.search import Bracket, zoom
-from shs.verification.window import Window
 
 _CURVE_POINTS = 121
 _RECORDED_EVENTS = (5_000, 50_000)
+_CELLS, _BEAM = 16, 4
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Two nearby values of the parameter, and the metric's jump between them."""
+
+    low: float
+    high: float
+    excess: float
 
 
 @dataclass
@@ -45,14 +55,17 @@ class WitnessSearch:
         return self.found
 
     def _examine(self, path: int, direction: float) -> Witness | None:
-        noise = float(self.noise.total[self.column])
-        zoomed = zoom(self.axis, self.window, self.column, path, direction, noise)
-        if bracket := zoomed.jump(noise):
-            return self._jump(path, bracket)
-        if zoomed.brackets:
-            bracket = zoomed.brackets[:4][-1]
-            return self._wrong_derivative(path, (bracket.low + bracket.high) / 2)
-        return None
+        """Of several jumps, the largest in the given direction is the best witness."""
+        simulator, grid = self.axis.simulator, np.linspace(self.window.low, self.window.high, _CELLS + 1)
+        column, index = simulator.outputs.index(self._metric), simulator.parameters.index(self.axis.parameter)
+        prober, floor = Prober(simulator), np.full(len(simulator.outputs), self.noise.total[self.column])
+        points = prober.at([path] * len(grid), self.axis.theta(grid))
+        cells = Stretches(points[:-1], points[1:])
+        found = close_in(prober, cells[worst(cells.residuals(), [column], 2 * _BEAM, floor)], [column], _BEAM, floor)
+        if found.jumps:
+            jump = max(found.jumps, key=lambda each: each.sizes[column] * direction > 0)
+            return self._jump(path, Bracket(*map(float, (jump.start[index], jump.end[index], jump.sizes[column]))))
+        return None if found.early_suspect is None else self._wrong_derivative(path, float(found.early_suspect[index]))
 
     def _jump(self, path: int, bracket: Bracket) -> Witness:
         axis, divergence = self.axis, self._divergence(path, bracket)

@@ -7,8 +7,8 @@ from running import simulator
 from scipy import stats
 
 from shs import InputError, load_model, parse_model, simulate
+from shs.gradients.caveats import gradient_caveats
 from shs.simulation import Simulator
-from shs.simulation.caveats import gradient_caveats
 from shs.simulation.estimates import student_quantile
 from shs.simulation.sample import Sample
 

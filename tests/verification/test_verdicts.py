@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from shs import InputError, load_model, parse_model, verify_unbiased
-from shs.verification.columns import StratifiedColumns
+from shs.gradients.columns import StratifiedColumns
 
 CASES = Path(__file__).parents[1] / "cases"
 MIXTURE = """

@@ -206,5 +206,5 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
         ],
         discontinuous=[[*pair, reason] for pair, reason in reasons[True].items()],
         suspect=[[*pair, reason] for pair, reason in reasons[False].items() if pair not in reasons[True]],
-        obstacles_to_score=obstacles_to_score(automaton),
+        obstacles_to_score=obstacles_to_score(lower(structure.model) if automaton.likelihood else automaton),
     )

@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from shs.errors import InputError
 from shs.model import Model
 from shs.model.expressions import evaluate
+from shs.simulation.machine import Floats
 
 _NARROWINGS = (1, 1 / 4, 1 / 16)
 
@@ -32,16 +35,20 @@ class Window:
         return f"[{self.low:.{digits}g}, {self.high:.{digits}g}]"
 
 
-def size(model: Model, parameter: str) -> float:
-    """The length that steps are fractions of: the value itself, or at 0 a tenth of the bounds' range, or else 1."""
-    declared = model.parameters[parameter]
-    span = declared.high - declared.low
-    if span == 0:
-        raise InputError(f"the bounds of '{parameter}' leave it no room to vary. Leave it out with parameters=[...].")
-    if math.isinf(span):
-        return abs(declared.value) or 1.0
+def sizes(theta: Floats, low: Floats, high: Floats) -> Floats:
+    """The lengths that steps are fractions of: the value itself, or at 0 a tenth of the bounds' range, or else 1."""
+    span = high - low
+    is_bounded = np.isfinite(span)
     # A value that is 0 but for round-off, as an optimizer may leave it, has no size of its own.
-    return min(abs(declared.value), span) if abs(declared.value) > 1e-12 * span else span / 10
+    has_size = np.abs(theta) > 1e-12 * np.where(is_bounded, span, 0.0)
+    return np.where(has_size, np.minimum(np.abs(theta), span), np.where(is_bounded, span / 10, 1.0))
+
+
+def size(model: Model, parameter: str) -> float:
+    declared = model.parameters[parameter]
+    if declared.high == declared.low:
+        raise InputError(f"the bounds of '{parameter}' leave it no room to vary. Leave it out with parameters=[...].")
+    return float(sizes(*np.array([[declared.value], [declared.low], [declared.high]], dtype=float))[0])
 
 
 def windows(model: Model, parameter: str, step: float) -> Iterator[Window]:

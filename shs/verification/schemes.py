@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from shs.gradients.axis import Axis
+from shs.gradients.columns import Columns
+from shs.gradients.stencils import FORWARD
+from shs.gradients.window import size
 from shs.model import Model
 from shs.simulation import Simulator
 from shs.simulation.machine import Floats
-from shs.verification.axis import Axis
-from shs.verification.columns import Columns
-from shs.verification.window import size
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,10 @@ class Differences:
 
     def add(self, scheme: Scheme) -> None:
         high, width, tally = self._values(scheme.high, 0), scheme.high - scheme.low, self.tallies[scheme]
-        common = (high - self._values(scheme.low, 0)) / width
+        common = FORWARD.slope([self._values(scheme.low, 0), high], width)
         tally.common.add(common)
         tally.less_ipa.add(common - self._slopes)
-        tally.independent.add((high - self._values(scheme.low, self._fresh)) / width)
+        tally.independent.add(FORWARD.slope([self._values(scheme.low, self._fresh), high], width))
 
     def _values(self, value: float, offset: int) -> Floats:
         """The block's metrics, or with an offset those of as many other paths."""

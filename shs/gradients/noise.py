@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shs.engine.structure import inner_terms, metrics_of
 from shs.model import Model
 from shs.model.expressions import Expr, Name, Number, is_call
 from shs.simulation import Simulator
 from shs.simulation.machine import Floats
-from shs.verification.axis import Points
 
 _ROUND_OFF = 200 * sys.float_info.epsilon
 
@@ -26,10 +26,15 @@ class Noise:
     """The integration error, as a share of the quantity integrated."""
 
 
-def measure_noise(nominal: Points, term_sizes: Floats, tolerance: float) -> Noise:
+def rough_noise(values: Floats, tolerance: float) -> Floats:
+    """Enough to end a search. Only `measure_noise` knows of terms that cancel."""
+    return np.asarray((_ROUND_OFF + 10 * tolerance) * abs(values).mean(axis=0))
+
+
+def measure_noise(values: Floats, term_sizes: Floats, tolerance: float) -> Noise:
     """Errors go with a metric's size, except that a constant added to it is exact, and terms that cancel are not."""
     relative = 10 * tolerance
-    size = abs(nominal.values).mean(axis=0)
+    size = abs(values).mean(axis=0)
     cancels = size < min(10 * relative, 1e-7) * term_sizes
     integrated = np.where(cancels, term_sizes, np.minimum(size, term_sizes))
     round_off = _ROUND_OFF * np.maximum(size, integrated)
@@ -51,7 +56,7 @@ def term_sizes(simulator: Simulator, metrics: Sequence[str]) -> Floats:
 
 def _metric_sizes(model: Model, sizes: Mapping[str, float], summary_weight: float) -> dict[str, float]:
     known = dict(sizes)
-    for name, expr in model.metrics.items():
+    for name, expr in (metrics_of(model) | inner_terms(model)).items():
         size = _size(expr, known, summary_weight)
         known[name] = size if math.isfinite(size) else 0.0
     return known

@@ -14,10 +14,12 @@ import zlib
 
 import numpy as np
 
+from shs.gradients.axis import Axis, Points
+from shs.gradients.columns import Columns, StratifiedColumns
+from shs.gradients.jumps import unexplained
+from shs.gradients.stencils import FORWARD
+from shs.gradients.window import Window
 from shs.simulation.machine import Floats
-from shs.verification.axis import Axis, Points
-from shs.verification.columns import Columns, StratifiedColumns
-from shs.verification.window import Window
 
 _SUSPECTS = 4
 
@@ -45,7 +47,7 @@ class WindowSample:
         low, high = (
             nominal if end == self.axis.nominal else self.axis.run(paths, end) for end in (window.low, window.high)
         )
-        difference = (high.values - low.values) / window.width
+        difference = FORWARD.slope([low.values, high.values], window.width)
         self.bias.add(inner.slopes - (position[:, None] - 0.5) * (high.slopes - low.slopes) - difference)
         self.value.add(nominal.values)
         self.ipa.add(nominal.slopes)
@@ -69,8 +71,3 @@ class WindowSample:
         extremes = np.vstack([order[:_SUSPECTS], order[-_SUSPECTS:]]) if len(order) > 2 * _SUSPECTS else order
         self._suspects = np.take_along_axis(suspects, extremes, axis=0)
         self._unexplained = np.take_along_axis(excess, extremes, axis=0)
-
-
-def unexplained(difference: Floats, least_slope: Floats, greatest_slope: Floats) -> Floats:
-    """How far a difference quotient lies outside the range of slopes seen. A bend or a kink gives 0."""
-    return np.asarray(difference - np.clip(difference, least_slope, greatest_slope))

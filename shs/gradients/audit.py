@@ -1,0 +1,266 @@
+"""The audit: for each output and parameter, do paths jump, so that IPA misses a part of the gradient?
+
+It only has to find one jump, so it may look where it likes. It moves all parameters at once, on a few of the paths,
+and when it finds a jump it asks which parameters make it. Then it searches again without those.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shs.gradients.jumps import Indices, Jump, Mask, Points, Prober, Stretches, close_in, worst
+from shs.gradients.noise import measure_noise, rough_noise, term_sizes
+from shs.gradients.reach import Reach
+from shs.gradients.window import sizes
+from shs.simulation import Simulator
+from shs.simulation.machine import Floats
+
+Place = tuple[int, int]  # an output and a parameter
+
+FEWEST_PATHS = 100  # that say anything about what is rare
+_PATHS_PER_ROOT = 3.5  # times the root of the run's paths; each is run at θ and to both sides
+_FEWEST_ANCHORS, _MOST_ANCHORS = 8, 2048
+_CHEAP_EVENTS, _CHEAP_PATHS = 100_000, 1024  # so much is looked at whatever the size of the run
+_LEAST_RUNS, _AFFORDABLE_EVENTS = 100, 2e7  # if so many runs would have more events, the horizon is shortened
+_DIRECTIONS = 8
+_BEAM = 8  # stretches that are bisected side by side, for all outputs together
+_WIDER = 4
+_BATCH_NUMBERS = 2**17
+_MOST_RETREATS = 8  # from jumps that lie at one θ on all paths
+_AT_THETA = 1e-7  # of a parameter's size
+_STEP_BACK, _ACROSS = 8, 2**14  # in lengths of a jump's bracket
+_WITNESSES = 256
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An output jumps on this path as a parameter passes `value`."""
+
+    path: int
+    value: float
+    size: float
+    others_moved: bool
+
+
+class Audit:
+    """`paths` are those of the run that it vouches for, `events` their mean number, and `extremes` some of them."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        theta: Floats,
+        paths: range,
+        events: float,
+        wanted: Mask,
+        extremes: Sequence[int] = (),
+    ) -> None:
+        self.jumps: dict[Place, Finding] = {}
+        """Those whose θ differs from path to path. They are what biases IPA."""
+        self.fixed: dict[Place, Finding] = {}
+        """Those that lie at one θ on all paths that have them: the nearest found. Beside it, IPA is right."""
+        self.at_theta: set[Place] = set()
+        """Where that is θ itself, so that there is no gradient."""
+        self.presumed: dict[Place, str] = {}
+        """What the model's structure predicts and the paths have not refuted, with the reason."""
+        self._is_exact = not simulator.random and not simulator.model.data_files
+        self._theta, self._paths, self._wanted = theta, paths, wanted
+        share = max(0.6 * len(paths) * events, _AFFORDABLE_EVENTS) / (_LEAST_RUNS * max(events, 1))
+        self.is_shortened = share < 1 and not self._is_exact
+        if self.is_shortened:
+            simulator, events = simulator.variant(True, share), share * events
+        self._simulator, self._events, self.prober = simulator, max(events, 1), Prober(simulator, events)
+        self._random = np.random.default_rng(paths.start)
+        anchors = self.prober.at([*dict.fromkeys([*self._usual_paths(), *extremes])], theta)
+        self._anchors = anchors = anchors[~anchors.failed]
+        self.reach: Reach | None = None
+        self._changes: dict[int, Mask] = {}
+        if len(anchors):
+            self._floor = rough_noise(anchors.values, simulator.tolerance)
+            self._examine()
+
+    def is_changed(self, place: Place) -> bool:
+        """Whether moving the parameter alone changes the output on some path."""
+        if self.reach and place[1] not in self._changes:
+            self._changes[place[1]] = self.reach.changes(np.array([place[1]]))[0]
+        return place[1] in self._changes and bool(self._changes[place[1]][place[0]])
+
+    def _usual_paths(self) -> range:
+        if not self._simulator.random:
+            return range(1)
+        count = max(_PATHS_PER_ROOT * math.sqrt(len(self._paths)), _FEWEST_ANCHORS)
+        if self._simulator.program.layout.polynomial:  # or else steps of integration cost more than events
+            count = max(count, min(_CHEAP_EVENTS / self._events, _CHEAP_PATHS, 8 * len(self._paths)))
+        return range(self._paths.start, self._paths.start + min(int(count), _MOST_ANCHORS))
+
+    @functools.cached_property
+    def _predicted(self) -> dict[Place, str]:
+        simulator, is_zero = self._simulator, ~self._anchors.gradients.any(axis=0)
+        pairs = {(simulator.outputs[m], simulator.parameters[p]): (m, p) for m, p in np.argwhere(self._wanted).tolist()}
+        doubts = {pair: why for pair, why in simulator.suspect.items() if pair in pairs and is_zero[pairs[pair]]}
+        return {pairs[pair]: why for pair, why in (doubts | simulator.discontinuous).items() if pair in pairs}
+
+    def _examine(self) -> None:
+        """With nothing random, only a jump at θ is a fault, and the engine reports those at events as ties."""
+        if self._is_exact and not self._predicted:
+            return
+        self.reach = Reach(self.prober, self._anchors, self._wanted.any(axis=0), self._floor)
+        self._lengths = np.tile(self.reach.lengths, (len(self._wanted), 1, 1))
+        self._retreats = np.zeros(len(self._wanted), dtype=int)
+        if self._is_exact:
+            self._pursue(self._mask(self._predicted), hard=False)
+            return
+        self._pursue(self._wanted, hard=False)
+        can_look_hard = not self.is_shortened and (
+            len(self._paths) >= _CHEAP_PATHS / 2 or _CHEAP_PATHS * self._events < _AFFORDABLE_EVENTS
+        )
+        if can_look_hard or not (self._simulator.random or self.is_shortened):
+            self._pursue(self._mask(self._predicted), hard=True)
+            if not self._simulator.random or len(self._paths) >= FEWEST_PATHS:
+                return
+        for place, why in self._predicted.items():
+            is_open = place not in self.jumps and place not in self.fixed
+            if is_open and not (can_look_hard and self._anchors.gradients[:, *place].any()):
+                self.presumed[place] = why
+
+    def _mask(self, *collections: dict[Place, str] | dict[Place, Finding] | set[Place]) -> Mask:
+        mask = np.zeros_like(self._wanted)
+        for place in itertools.chain(*collections):
+            mask[place] = True
+        return mask
+
+    def _pursue(self, wanted: Mask, *, hard: bool) -> None:
+        """Search for each group of outputs that have the same parameters left, until a search brings no news."""
+        waiting = wanted.any(axis=1)
+        while True:
+            settled = self._mask(self.jumps, self.presumed, self.at_theta)
+            if not (waiting := waiting & (wanted & ~settled).any(axis=1)).any():
+                return
+            before = [self._state(column, settled) for column in range(len(wanted))]
+            first = int(np.argmax(waiting))
+            columns = [column for column in np.flatnonzero(waiting).tolist() if before[column] == before[first]]
+            moved = (wanted & ~settled)[columns].any(axis=0)
+            for jumps in self._searches(columns, self._lengths[first] * moved, hard):
+                for jump in jumps:
+                    self._record(jump, moved)
+                self._presume_alike()
+                settled = self._mask(self.jumps, self.presumed, self.at_theta)
+                waiting[columns] = [self._state(column, settled) != before[column] for column in columns]
+                if waiting[columns].any():
+                    waiting[columns] |= hard  # the others have not had all of their search
+                    break
+
+    def _state(self, column: int, settled: Mask) -> bytes:
+        return bytes(settled[column].tobytes() + self._lengths[column].tobytes())
+
+    def _searches(self, columns: list[int], lengths: Floats, hard: bool) -> Iterator[list[Jump]]:
+        """One on the usual paths; or if `hard`, on ever more of all paths, and with wider steps too."""
+        beam = max(2, math.ceil(_BEAM * max(len(self._paths) / 4000, 1) ** 0.25 / len(columns)))
+        is_wide = hard and not self._retreats[columns].any()
+        for batches in self._all_paths() if hard and self._simulator.random else [iter([self._anchors])]:
+            parts = [self._suspects(anchors, columns, lengths, beam, is_wide) for anchors in batches]
+            stretches = functools.reduce(Stretches.__add__, parts)
+            if len(parts) > 1:
+                stretches = stretches[worst(stretches.residuals(), columns, 16 * beam, self._floor)]
+            yield close_in(self.prober, stretches, columns, beam, self._floor).jumps
+
+    def _all_paths(self) -> Iterator[Iterator[Points]]:
+        start, stop = self._paths.start, self._paths.start + max(len(self._paths), _CHEAP_PATHS)
+        batch, count = max(_BATCH_NUMBERS // self._simulator.program.layout.width, 64), _CHEAP_PATHS
+        while start < stop:
+            part = np.arange(start, min(start + count, stop))
+            yield (self.prober.at(paths, self._theta) for paths in np.array_split(part, -(-len(part) // batch)))
+            start, count = start + count, 8 * count
+
+    def _suspects(self, anchors: Points, columns: list[int], lengths: Floats, beam: int, is_wide: bool) -> Stretches:
+        """Paths that move alike share their curvature, so a jump stands out from their median."""
+        assert self.reach
+        count = min(_DIRECTIONS, max(len(anchors) // 16, 2))
+        anchors = anchors[np.arange(max(len(anchors), count)) % len(anchors)]
+        shares = self._random.uniform(0.7, 1, (count, lengths.shape[1]))
+        is_up = self._random.random(shares.shape) < 0.5
+        is_up[1::2, 0] = ~is_up[: count - 1 : 2, 0]
+        reaches = np.tile(lengths, (count, 1, 1))
+        if is_wide:
+            reaches[1::2] = self.reach.widened(_WIDER) * lengths.any(axis=0)
+        steps = np.vstack([shares * np.where(up, reaches[:, 1], -reaches[:, 0]) for up in (is_up, ~is_up)])
+        group = np.concatenate([np.arange(len(anchors)) % count + side for side in (0, count)])
+        start = anchors + anchors
+        stretches = Stretches(start, self.prober.at(start.paths, self._theta + steps[group]))
+        residuals = stretches.residuals()
+        medians = np.array([np.median(residuals[group == number], axis=0) for number in range(2 * count)])
+        unusual = worst(residuals - medians[group], columns, 3 * beam, self._floor)
+        return stretches[np.union1d(unusual, worst(residuals, columns, beam, self._floor))]
+
+    @functools.cached_property
+    def _noise(self) -> Floats:
+        simulator = self._simulator
+        return measure_noise(self._anchors.values, term_sizes(simulator, simulator.outputs), simulator.tolerance).total
+
+    def _record(self, jump: Jump, moved: Mask) -> None:
+        jumping = np.abs(jump.sizes) > self._noise
+        if not (self._wanted & ~self._mask(self.jumps))[jumping][:, moved].any():
+            return
+        signed = self._causes(jump, np.flatnonzero(moved), jumping)
+        is_fixed = self._is_fixed(jump)
+        for column, parameter in np.argwhere((signed != 0) & self._wanted).tolist():
+            found = Finding(jump.path, float(jump.start[parameter]), signed[column, parameter], bool(moved.sum() > 1))
+            if is_fixed[column]:
+                self._retreat((column, parameter), found, np.flatnonzero(signed[column]))
+            elif abs(found.size) > abs(self.jumps.get((column, parameter), replace(found, size=0.0)).size):
+                self.jumps[column, parameter] = found
+
+    def _causes(self, jump: Jump, parameters: Indices, jumping: Mask) -> Floats:
+        """By output and parameter: the jump as that parameter alone rises across it, or 0 if it does not cross."""
+        across, signed = jump.end - jump.start, np.zeros(self._wanted.shape)
+        if len(parameters) > 1:
+            base = jump.start - _STEP_BACK * across
+            steps = np.diag(_ACROSS * np.abs(across))[parameters]
+            points = self.prober.at([jump.path] * (1 + 2 * len(steps)), np.vstack([base, base + steps, base - steps]))
+            up, down = np.split(Stretches(points[np.zeros(2 * len(steps), int)], points[1:]).excesses(), 2)
+            larger = np.where(np.abs(up) > np.abs(down), up, -down)
+            signed[:, parameters] = np.where(jumping & (np.abs(larger) > np.abs(jump.sizes) / 2), larger, 0.0).T
+        unexplained = jumping & ~signed.any(axis=1)
+        signed[unexplained] = np.outer(jump.sizes, np.sign(across))[unexplained]
+        return signed
+
+    def _is_fixed(self, jump: Jump) -> Mask:
+        """For each output, whether other paths jump at the very same θ. A trace stands for a random process."""
+        if not self._simulator.random:
+            return np.full(len(jump.sizes), self._is_exact)
+        others = self._anchors.paths[self._anchors.paths != jump.path][-_WITNESSES:]
+        excesses = Stretches(self.prober.at(others, jump.start), self.prober.at(others, jump.end)).excesses()
+        return np.asarray((np.abs(excesses) > np.maximum(self._noise, np.abs(jump.sizes) / 100)).any(axis=0))
+
+    def _retreat(self, place: Place, found: Finding, causes: Indices) -> None:
+        """Keep later searches on this side of a fixed jump."""
+        column, parameter = place
+        distance = found.value - self._theta[parameter]
+        if place not in self.fixed or abs(distance) < abs(self.fixed[place].value - self._theta[parameter]):
+            self.fixed[place] = found
+        if abs(distance) <= _AT_THETA * sizes(self._theta, self.prober.low, self.prober.high)[parameter]:
+            self.at_theta.add(place)
+            return
+        side = column, int(distance > 0), parameter
+        if self._is_exact:  # only a jump at θ is left to find
+            self._lengths[column, :, parameter] = (
+                np.minimum(self._lengths[column, :, parameter], abs(distance) / 2) * _AT_THETA
+            )
+        elif self._retreats[column] < _MOST_RETREATS * _BEAM * len(causes) and abs(distance) / 2 < self._lengths[side]:
+            self._lengths[side] = abs(distance) / 2
+        self._retreats[column] += 1
+
+    def _presume_alike(self) -> None:
+        """A metric that moves by jumps alone need not be searched for each parameter that the score can serve."""
+        jumping, obstacles = self._mask(self.jumps).any(axis=1), self._simulator.program.layout.obstacles_to_score
+        for (column, parameter), why in self._predicted.items() if self._simulator.random else ():
+            is_alike = jumping[column] and not self._anchors.gradients[:, column, parameter].any()
+            if (
+                is_alike
+                and (column, parameter) not in self.jumps
+                and self._simulator.parameters[parameter] not in obstacles
+            ):
+                self.presumed[column, parameter] = why

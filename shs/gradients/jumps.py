@@ -1,0 +1,161 @@
+"""The search for jumps: bisect the stretches of θ over which a path's slopes do not explain its change."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shs.engine.runtime.intrinsics import ROUND_OFF
+from shs.simulation import Simulator
+from shs.simulation.machine import Floats, Trials
+
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_HALVINGS = 30  # leave about 1e-9 of a stretch
+_LOOK_BACK = 10  # a jump keeps half of its size over the last of them
+_EARLY = 6
+_MOST_EVENTS = 50, 100_000  # a trial may have so many times the usual number, and so many more
+
+
+@dataclass(frozen=True)
+class Points:
+    """Paths, each at a θ of its own, with a column for each output. Where the model fails, the values are NaN."""
+
+    paths: Indices
+    theta: Floats
+    values: Floats
+    gradients: Floats
+
+    def __getitem__(self, rows: Indices | Mask | slice) -> "Points":
+        return Points(self.paths[rows], self.theta[rows], self.values[rows], self.gradients[rows])
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def __add__(self, other: "Points") -> "Points":
+        return Points(*(np.concatenate(parts) for parts in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def failed(self) -> Mask:
+        return np.isnan(self.values[:, 0])
+
+
+class Prober:
+    """Runs trials within the bounds, and counts them. `events` is the usual number on a path."""
+
+    def __init__(self, simulator: Simulator, events: float = math.inf) -> None:
+        self.simulator, self.runs = simulator, 0
+        self.most_events = _MOST_EVENTS[0] * events + _MOST_EVENTS[1]
+        self.low, self.high = np.array([(each.low, each.high) for each in simulator.model.parameters.values()]).T
+
+    def at(self, paths: ArrayLike, theta: Floats) -> Points:
+        numbers = np.asarray(paths, dtype=np.int64)
+        theta = np.clip(np.broadcast_to(theta, (len(numbers), len(self.low))), self.low, self.high)
+        self.runs += len(numbers)
+        sample = self.simulator.run_outputs(Trials(numbers, self.most_events), theta)
+        values = np.where(np.isnan(sample.values[:, :1]), np.nan, finite(sample.values))
+        return Points(numbers, theta, values, finite(sample.gradients))
+
+
+def finite(numbers: Floats) -> Floats:
+    """A term that a metric does not use on some path, as in the other branch of an `if`, may have no value there."""
+    return np.where(np.isfinite(numbers), numbers, 0.0)
+
+
+def unexplained(change: Floats, least: Floats, greatest: Floats) -> Floats:
+    """How far a change lies outside what the least and the greatest slope would give. A bend or a kink gives 0."""
+    return np.asarray(change - np.clip(change, least, greatest))
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """Each row is one path at the two ends of a straight piece of θ."""
+
+    start: Points
+    end: Points
+
+    def __getitem__(self, rows: Indices | Mask | slice) -> "Stretches":
+        return Stretches(self.start[rows], self.end[rows])
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __add__(self, other: "Stretches") -> "Stretches":
+        return Stretches(self.start + other.start, self.end + other.end)
+
+    def _changes(self) -> tuple[Floats, Floats, Floats]:
+        """The true ones, and those that the slopes at each end would give."""
+        step = (self.end.theta - self.start.theta)[:, :, None]
+        first, last = ((points.gradients @ step)[:, :, 0] for points in (self.start, self.end))
+        return self.end.values - self.start.values, first, last
+
+    def residuals(self) -> Floats:
+        """L(b) − L(a) − (b − a)(L′(a) + L′(b))/2, and 0 where the model fails."""
+        with np.errstate(all="ignore"):
+            change, first, last = self._changes()
+            return finite(change - (first + last) / 2)
+
+    def excesses(self) -> Floats:
+        """The changes that no slope between those at the ends explains, nor the round-off of θ."""
+        with np.errstate(all="ignore"):
+            change, first, last = self._changes()
+            blur = ROUND_OFF * (np.abs(self.start.gradients) @ np.abs(self.start.theta)[:, :, None])[:, :, 0]
+            return finite(unexplained(change, np.minimum(first, last) - blur, np.maximum(first, last) + blur))
+
+    def halves(self, prober: Prober) -> "Stretches":
+        middle = prober.at(self.start.paths, (self.start.theta + self.end.theta) / 2)
+        return Stretches(self.start + middle, middle + self.end)
+
+
+@dataclass(frozen=True)
+class Jump:
+    """One path at two values of θ that all but coincide."""
+
+    path: int
+    start: Floats
+    end: Floats
+    sizes: Floats
+    """Of each output: its value at `end` less that at `start`, or 0 if it does not jump."""
+
+
+@dataclass(frozen=True)
+class Search:
+    jumps: list[Jump]
+    early_suspect: Floats | None
+    """The middle of the worst stretch after a few halvings. If it holds no jump, its slopes may be wrong."""
+
+
+def worst(residuals: Floats, columns: Sequence[int], count: int, floor: Floats) -> Indices:
+    """The rows that are among the `count` largest of any of the columns, and above its floor."""
+    sizes = np.abs(residuals[:, columns])
+    order = np.argsort(-sizes, axis=0, kind="stable")[:count]
+    rows = order[np.take_along_axis(sizes, order, axis=0) > floor[list(columns)]]
+    return np.array(list(dict.fromkeys(rows.tolist())), dtype=np.int64)
+
+
+def close_in(prober: Prober, stretches: Stretches, columns: Sequence[int], beam: int, floor: Floats) -> Search:
+    """Halve the stretches, and go on with the `beam` worst halves for each column, until they fall below `floor`.
+
+    A jump keeps its size. A curve, a kink, a steep ramp or a square root does not.
+    """
+    earlier, suspect = np.zeros_like(stretches.start.values), None
+    for halving in range(_HALVINGS):
+        if not len(stretches):
+            return Search([], suspect)
+        if halving <= _EARLY:
+            suspect = (stretches.start.theta[0] + stretches.end.theta[0]) / 2
+        if halving == _HALVINGS - _LOOK_BACK:
+            earlier = stretches.excesses()
+        halves = stretches.halves(prober)
+        kept = worst(halves.residuals(), columns, beam if halving else 2 * beam, floor)
+        stretches, earlier = halves[kept], np.tile(earlier, (2, 1))[kept]
+    excesses = stretches.excesses()
+    sizes = np.where(np.abs(excesses) > np.abs(earlier) / 2, excesses, 0.0)
+    jumps = [
+        Jump(int(stretches.start.paths[row]), stretches.start.theta[row], stretches.end.theta[row], sizes[row])
+        for row in worst(sizes, columns, beam, floor).tolist()
+    ]
+    return Search(jumps, suspect)

@@ -5,11 +5,16 @@
 #> d height / d e = 1              its gradient
 #> loss ~ 0.1                      within 4.5 standard errors and 0.3%, with a standard error under 3%
 #> theta.z = 3.25 ± 0.25           any number in the JSON
+#> converged is false              any word in it
 #> exit 3, warns tie, quiet, fails zeno, refuses line 7
+#> or                              the checks after this line may hold in place of those before it
 """
 
+import itertools
+import json
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -42,6 +47,7 @@ def look_up(result, name):
 def check_number(check, result):
     name, sign, value, tolerance = re.fullmatch(r"(.+?) ([=~]) ([^±]+)(?:± (.+))?", check).groups()
     found, wanted = look_up(result, name), number(value)
+    assert not isinstance(found, dict) or found.get("usable", True), check
     if sign == "~":
         assert found["stderr"] <= 0.03 * abs(wanted), check
         allowed = 4.5 * found["stderr"] + 0.003 * abs(wanted)
@@ -54,6 +60,14 @@ def check_number(check, result):
 def test_case(folder, command, checks, shs_cli, monkeypatch):
     monkeypatch.chdir(folder)
     done = shs_cli(command)
+    *first, last = [[*group] for is_or, group in itertools.groupby(checks, "or".__eq__) if not is_or] or [[]]
+    for alternative in first:
+        with suppress(AssertionError):
+            return check_all(alternative, done)
+    return check_all(last, done)
+
+
+def check_all(checks, done):
     parted = [check.partition(" ")[::2] for check in checks]
     endings = (
         int({"fails": 1, "refuses": 2}.get(word, rest)) for word, rest in parted if word in ("exit", "fails", "refuses")
@@ -69,5 +83,7 @@ def test_case(folder, command, checks, shs_cli, monkeypatch):
             assert done.json["error"]["code"] == rest
         elif word == "refuses":
             assert rest.lower() in done.message.lower()
+        elif rest.startswith("is "):
+            assert json.dumps(look_up(done.json, word)).strip('"') == rest[3:], check
         elif word != "exit":
             check_number(check, done.json)

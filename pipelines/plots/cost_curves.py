@@ -1,4 +1,4 @@
-"""The figure of a simulation sweep: each metric's curve with its tangents, and its gradient beside the curve's slopes."""
+"""The figure of a simulation sweep: each metric with its tangents, and its gradient beside the slopes of the curve."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -164,7 +164,7 @@ class Audit:
             parts = [self._suspects(anchors, columns, lengths, beam, is_wide) for anchors in batches]
             stretches = functools.reduce(Stretches.__add__, parts)
             if len(parts) > 1:
-                stretches = stretches[worst(stretches.residuals(), columns, 16 * beam, self._floor)]
+                stretches = stretches[stretches.suspects(columns, 16 * beam, self._floor)]
             yield close_in(self.prober, stretches, columns, beam, self._floor).jumps
 
     def _all_paths(self) -> Iterator[Iterator[Points]]:
@@ -192,7 +192,7 @@ class Audit:
         stretches = Stretches(start, self.prober.at(start.paths, self._theta + steps[group]))
         residuals = stretches.residuals()
         medians = np.array([np.median(residuals[group == number], axis=0) for number in range(2 * count)])
-        unusual = worst(residuals - medians[group], columns, 3 * beam, self._floor)
+        unusual = stretches.suspects(columns, 3 * beam, self._floor, residuals - medians[group])
         return stretches[np.union1d(unusual, worst(residuals, columns, beam, self._floor))]
 
     @functools.cached_property

@@ -147,7 +147,9 @@ class Gradients:
         pilot.paths = min(self.tally.count, _PILOT)
         share = SCORE_RUNS / len({parameter for _, parameter in allowed})
         for (metric, parameter), judged in scores.items():
-            variance = (judged.estimate.stderr or 0.0) ** 2 * estimators.likelihood.estimates.count
+            moments = estimators.likelihood.estimates
+            doubt = max(1 - moments.concentration[metric, parameter], 0.1) ** -2  # heavy tails hide variance
+            variance = doubt * (judged.estimate.stderr or 0.0) ** 2 * moments.count
             if variance > 0 and not estimators.likelihood.fault(parameter):
                 rival = rough_variances(pilot, estimators.theta, parameter)[metric]
                 chosen[metric, parameter] = "score" if variance * share < rival * RUNS else "differences"

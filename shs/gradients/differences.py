@@ -23,6 +23,7 @@ _HIGHEST, _LOWEST = -30, 45  # rungs, counted down from the first
 _ONE_SIDED_COST = 5  # rungs by which a one-sided step must be longer, for the noise of a central one
 _ABOVE, _BELOW, _KINK = 2.5, 3.3, 3.0  # standard errors by which a rung may differ, or show a kink
 _TRUNCATION = 0.2  # of the gap to the rung above; a smooth mean has a fifteenth
+_KINK_SHARE = 0.3  # of a kink that stands out from its noise; one at θ itself would cost a half
 _ROUGH = 0.02  # a relative error that is worth a search for a longer step
 
 
@@ -35,7 +36,8 @@ class Rung:
     bends: Floats
     """The fourth difference over the step. Halving the step takes it to an eighth, unless a kink or a jump is near."""
     changes: Floats
-    """Over the inner half of the stencil."""
+    curls: Floats
+    """The first and the second difference over the inner half of the stencil."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,10 @@ class Differences:
             ladder = _Ladder(self, column, parameter, FORWARD_4, side * min(max(usual, least), 0.499 * room))
             if abs(ladder.step(0)) < least or (best and not best[0].is_rough(best[1])):
                 continue
-            if (rung := ladder.choose()) is not None and (not best or ladder.rank(rung) < best[0].rank(best[1])):
+            if (rung := ladder.choose()) is None:
+                continue
+            is_allowed = abs(ladder.step(rung)) <= usual or ladder.is_supported(rung)
+            if not best or (is_allowed and ladder.rank(rung) < best[0].rank(best[1])):
                 best = ladder, rung
         return best
 
@@ -113,15 +118,17 @@ class _Ladder:
                 return None
             values[node] = found
         ordered = [values[node] for node in self.stencil.nodes]
-        inner = values[1 / 2] - values.get(-1 / 2, values[0])
-        return Rung(abs(step), self.stencil.slope(ordered, step), FOURTH_DIFFERENCE.slope(ordered, abs(step)), inner)
+        first, middle, last = (values[node] for node in self.stencil.nodes if abs(node) <= 1 / 2)
+        slopes, bends = self.stencil.slope(ordered, step), FOURTH_DIFFERENCE.slope(ordered, abs(step))
+        return Rung(float(abs(step)), slopes, bends, last - first, first - 2 * middle + last)
 
     def responses(self, rung: Rung) -> Floats:
         """Where paths are known to jump, a smooth change is no response."""
         weights, jumps = self.replicas.weights[:, None], self.owner.jump_sizes[:, self.parameter]
-        changed = np.abs(rung.changes) * weights > self.owner.noise
-        jumped = np.abs(rung.bends - np.median(rung.bends, axis=0)) * weights * rung.step >= jumps / 8
-        return np.asarray(np.minimum(changed.sum(axis=0), jumped.sum(axis=0)), dtype=float)
+        responds = np.abs(rung.changes) * weights > self.owner.noise
+        for unsmooth in (rung.curls, rung.bends * rung.step):
+            responds &= np.abs(unsmooth - np.median(unsmooth, axis=0)) * weights >= jumps / 8
+        return np.asarray(responds.sum(axis=0), dtype=float)
 
     def _error(self, rung: Rung) -> float:
         return self.replicas.stderr(rung.slopes[:, self.column])
@@ -159,8 +166,15 @@ class _Ladder:
         first = number
         while number > _HIGHEST and self.replicas.weights.size > 1 and self._gains_above(number):
             number -= 1
+        if number < first and (higher := self.descend(number, depth=2)) is not None and self.is_supported(higher):
+            return higher
+        return self.descend(first, depth=2)
+
+    def is_supported(self, number: int) -> bool:
+        """A step beyond the usual needs many paths that respond, since few could not show that it is too long."""
         rung = self.rung(number)
-        return self.descend(number if rung and self.responses(rung)[self.column] else first, depth=2)
+        assert rung
+        return bool(self.responses(rung)[self.column] >= max(len(rung.slopes) / 8, 1.5 * FEWEST_RESPONSES))
 
     def _gains_above(self, number: int) -> bool:
         """A step beyond the usual is for a parameter whose size is far below its scale, so that paths barely differ."""
@@ -168,7 +182,7 @@ class _Ladder:
         if rung is None or nominal is None:
             return False
         responses, groups = self.responses(rung)[self.column], len(nominal)
-        is_slight = responses < groups / 8 or rung.changes[:, self.column].std() < nominal[:, self.column].std() / 4
+        is_slight = responses < groups / 5 or rung.changes[:, self.column].std() < nominal[:, self.column].std() / 4
         if not is_slight or (responses > groups / 2 and not self.is_rough(number)):
             return False
         if self.rung(number - 2) is None or (above := self.rung(number - 1)) is None:
@@ -192,7 +206,10 @@ class _Ladder:
         rung, above = self.rung(number), self.rung(number - 1)
         assert rung and above
         slopes, mean = rung.slopes[:, self.column], self.replicas.mean(rung.slopes[:, self.column])
-        error = math.hypot(self._error(rung), _TRUNCATION * self._gap(rung, above)[0], self._round_off(rung) / 2)
+        kinks = (rung.bends - above.bends / 8)[:, self.column]
+        kink = math.sqrt(max(self.replicas.mean(kinks) ** 2 - (1.5 * self.replicas.stderr(kinks)) ** 2, 0.0))
+        truncation = math.hypot(_TRUNCATION * self._gap(rung, above)[0], _KINK_SHARE * kink)
+        error = math.hypot(self._error(rung), truncation, self._round_off(rung) / 2)
         squares = np.sort((slopes - mean) ** 2)
         concentration = float(squares[-5:].sum() / (squares.sum() or 1))
         return Difference(mean, error, rung.step, self.holds(number, 0), self.responses(rung), concentration)

@@ -105,6 +105,21 @@ class Stretches:
             blur = ROUND_OFF * (np.abs(self.start.gradients) @ np.abs(self.start.theta)[:, :, None])[:, :, 0]
             return finite(unexplained(change, np.minimum(first, last) - blur, np.maximum(first, last) + blur))
 
+    def suspects(self, columns: Sequence[int], count: int, floor: Floats, residuals: Floats | None = None) -> Indices:
+        """About `count` rows for each column: the largest residuals, and the changes that slopes explain least.
+
+        The second kind keeps a few paths with large values and many kinks from crowding out the rest.
+        """
+        residuals = self.residuals() if residuals is None else residuals
+        with np.errstate(all="ignore"):
+            _, first, last = self._changes()
+            excesses = np.abs(self.excesses())
+            shares = finite(np.where(excesses > floor, excesses / (np.abs(first) + np.abs(last) + excesses), 0.0))
+        half = -(-count // 2)
+        rows = [*worst(residuals, columns, half, floor), *worst(shares, columns, half, 0 * floor)]
+        rest = [row for row in worst(residuals, columns, count, floor) if row not in rows]
+        return np.array([*dict.fromkeys([*rows, *rest])][: 2 * half * len(columns)], dtype=np.int64)
+
     def halves(self, prober: Prober) -> "Stretches":
         middle = prober.at(self.start.paths, (self.start.theta + self.end.theta) / 2)
         return Stretches(self.start + middle, middle + self.end)
@@ -150,7 +165,7 @@ def close_in(prober: Prober, stretches: Stretches, columns: Sequence[int], beam:
         if halving == _HALVINGS - _LOOK_BACK:
             earlier = stretches.excesses()
         halves = stretches.halves(prober)
-        kept = worst(halves.residuals(), columns, beam if halving else 2 * beam, floor)
+        kept = halves.suspects(columns, beam if halving else 2 * beam, floor)
         stretches, earlier = halves[kept], np.tile(earlier, (2, 1))[kept]
     excesses = stretches.excesses()
     sizes = np.where(np.abs(excesses) > np.abs(earlier) / 2, excesses, 0.0)

@@ -82,7 +82,7 @@ def compare_estimators(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Measure IPA, the score, and forward and central differences, with and without common random numbers, at each of `steps`.
+    """Measure IPA, the score, and at each of `steps` differences with and without common random numbers.
 
     `metrics` defaults to the objective if there is one. Steps are shares of each parameter's size. Differences run on
     a kernel without derivatives, so they pay for nothing that they do not need.

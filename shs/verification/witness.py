@@ -7,7 +7,7 @@ import numpy as np
 
 from shs.errors import RunError
 from shs.gradients.axis import Axis
-from shs.gradients.jumps import Prober, Stretches, close_in, worst
+from shs.gradients.jumps import Prober, Stretches, close_in
 from shs.gradients.noise import Noise
 from shs.gradients.window import Window
 from shs.verification.divergence import Divergence, find_divergence
@@ -61,7 +61,7 @@ class WitnessSearch:
         prober, floor = Prober(simulator), np.full(len(simulator.outputs), self.noise.total[self.column])
         points = prober.at([path] * len(grid), self.axis.theta(grid))
         cells = Stretches(points[:-1], points[1:])
-        found = close_in(prober, cells[worst(cells.residuals(), [column], 2 * _BEAM, floor)], [column], _BEAM, floor)
+        found = close_in(prober, cells[cells.suspects([column], 2 * _BEAM, floor)], [column], _BEAM, floor)
         if found.jumps:
             jump = max(found.jumps, key=lambda each: each.sizes[column] * direction > 0)
             return self._jump(path, Bracket(*map(float, (jump.start[index], jump.end[index], jump.sizes[column]))))

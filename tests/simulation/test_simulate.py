@@ -7,10 +7,10 @@ from running import simulator
 from scipy import stats
 
 from shs import InputError, load_model, parse_model, simulate
-from shs.gradients.caveats import gradient_caveats
+from shs.gradients.caveats import dominated
 from shs.simulation import Simulator
 from shs.simulation.estimates import student_quantile
-from shs.simulation.sample import Sample
+from shs.simulation.moments import Moments
 
 NODE = load_model("single_node").override(horizon=50)
 RAMP = """{horizon: 4, parameters: {a: 2}, states: {x: 0}, flow: {x: a}, events: {e: {after: 1}},
@@ -80,14 +80,14 @@ def test_a_model_needs_a_horizon():
 
 @pytest.mark.parametrize(("law", "warned"), [(stats.lognorm(4), True), (stats.expon(), False), (stats.norm(), False)])
 def test_high_variance_is_told_from_ordinary_noise(law, warned):
-    gradients = law.rvs((1000, 3, 1), random_state=1)
-    caveats = gradient_caveats(Simulator(NODE), Sample(gradients[:, :, 0], gradients, 0))
-    assert [caveat.code for caveat in caveats] == ["high_variance"] * warned
+    moments = Moments((3, 1))
+    moments.add(law.rvs((1000, 3, 1), random_state=1))
+    assert bool(dominated(Simulator(NODE), moments)) == warned
 
 
 def test_a_zero_that_hides_a_step_is_not_passed_off_as_a_gradient():
-    built = simulator("{horizon: 1, parameters: {a: 1}, metrics: {m: mean(1 if a > 2 else 0), n: mean(t)}}")
-    (caveat,) = gradient_caveats(built, built.run(range(1)))
+    model = parse_model("{horizon: 1, parameters: {a: 1}, metrics: {m: mean(1 if a > 2 else 0), n: mean(t)}}")
+    (caveat,) = simulate(model, estimator="ipa").warnings
     assert caveat.code == "discontinuous"
     assert "d m / d a" in caveat.message and "d n" not in caveat.message
 

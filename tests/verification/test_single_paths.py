@@ -48,14 +48,14 @@ def test_the_pathwise_check_catches_a_reset_rule_without_its_time_terms(monkeypa
 
 def test_a_derivative_that_is_wrong_on_rare_paths_is_caught(monkeypatch):
     """Beyond the paths of the pathwise check, the test in expectation finds it."""
-    run = Simulator.run
+    run = Simulator.run_outputs
 
-    def faulty(self, paths, theta=None):
+    def faulty(self, paths, theta=None, progress=None):
         sample = run(self, paths, theta)
-        sample.gradients[[path > 600 and path % 50 == 0 for path in paths]] *= 5
+        sample.gradients[[path > 600 and path % 50 == 0 for path in getattr(paths, "numbers", paths)]] *= 5
         return sample
 
-    monkeypatch.setattr(Simulator, "run", faulty)
+    monkeypatch.setattr(Simulator, "run_outputs", faulty)
     (check,) = verify_unbiased(load_model(CASES / "verify/curved_but_unbiased.yaml"), workers=1).checks
     assert (check.verdict, check.pathwise_agreement, check.witness.cause) == ("biased", 1, "derivative")
     assert check.witness.ipa == pytest.approx(5 * check.witness.slope, rel=1e-4)

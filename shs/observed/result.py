@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LogEstimate:
-    """Metrics and gradients along one observed path. A mean that the log does not show is NaN.
+    """Metrics and gradients along one observed path. A mean that the log does not show is NaN, and None in `to_dict`.
 
     `states` holds each state just after each of the `times`: a row has its value, and then its gradient.
     """
@@ -32,6 +32,9 @@ class LogEstimate:
 
     def to_dict(self) -> dict[str, Any]:
         metrics = {name: metric.to_dict() for name, metric in self.metrics.items()}
+        for metric in metrics.values():
+            for estimate in (metric, *metric["gradient"].values()):
+                estimate["mean"] = estimate["mean"] if math.isfinite(estimate["mean"]) else None
         return {
             "horizon": self.horizon,
             "paths": 1,

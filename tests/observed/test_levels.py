@@ -1,5 +1,6 @@
 """The buffer estimators, against a path solved by hand and against queueing theory."""
 
+import json
 import math
 import random
 import runpy
@@ -198,3 +199,11 @@ def test_tuner_takes_constant_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000
+
+
+def test_an_unknown_loss_is_null_in_json(tmp_path):
+    (tmp_path / "log.csv").write_text("time,level\n0,0\n1,1.5\n2,0\n")
+    estimate = estimate_from_levels(tmp_path / "log.csv", 1.5, loss_price=2)
+    metrics = json.loads(json.dumps(estimate.to_dict(), allow_nan=False))["metrics"]
+    assert [metrics[name]["mean"] for name in ("workload", "loss", "objective")] == [0.75, None, None]
+    assert metrics["loss"]["gradient"]["capacity"]["mean"] == -0.5

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import re
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_ODD_SPACE = re.compile(r"[^\S \t\r\n]|[\u200b\u2060\ufeff]")
 
 
 @dataclass(frozen=True)
@@ -127,13 +129,30 @@ def _syntax_error(error: MarkedYAMLError, text: str, source: str) -> InputError:
     line = (error.problem_mark or error.context_mark).line
     written = "".join(text.split("\n")[line : line + 1])
     hint = ""
-    if "\t" in written:
+    above = text.split("\n")[:line]
+    previous = next((number for number in range(line, 0, -1) if above[number - 1].strip()), 0)
+    if odd := odd_space_hint(text, line + 1, previous, (error.context_mark or error.problem_mark).line + 1):
+        hint = odd
+    elif "\t" in written:
         hint = " Indent with spaces, not tabs."
     elif re.search(r"[{\[].*\w\[", written):
         hint = " Inside {...} or [...], put quotes around a name with an index, such as 'x[i]'."
     elif error.context_mark and error.context_mark.line != line:
         hint = f" Check the indentation, brackets and quotes from line {error.context_mark.line + 1}."
     return InputError(f"{source}, line {line + 1}: this is not valid YAML: {error.problem}.{hint}")
+
+
+def odd_space_hint(text: str, *numbers: int) -> str:
+    """Text copied from a page may hold a character that looks like a space, and that YAML takes for a letter."""
+    lines = ["", *text.split("\n")]
+    for number in numbers:
+        if found := _ODD_SPACE.search("".join(lines[number : number + 1]).partition(" #")[0]):
+            name = unicodedata.name(found[0], "special space").lower()
+            return (
+                f" Line {number} has a {name} (U+{ord(found[0]):04X}) in column {found.start() + 1}: "
+                "type an ordinary space in its place."
+            )
+    return ""
 
 
 class _Composer:

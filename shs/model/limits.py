@@ -7,4 +7,5 @@ EXPRESSION_CHARACTERS = 20_000
 EXPRESSION_TERMS = 20_000  # after sums are expanded
 EXPRESSION_DEPTH = 50
 EXPONENT = 1000  # the product of nested literal exponents
+MAGNITUDE = 1e308  # constants and overrides stay below it
 INDEX_RANGE = 1000  # repeats of one template or sum

@@ -1,10 +1,11 @@
 """Finds a model by name or path, and reads it."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from shs.errors import InputError, suggestion
-from shs.model.document import parse_document, read_text
+from shs.model.document import odd_space_hint, parse_document, read_text
 from shs.model.model import Model, Origin, build
 
 
@@ -17,7 +18,13 @@ def builtin_models() -> dict[str, Path]:
 
 def parse_model(text: str, *, file: Path | None = None) -> Model:
     """A model from YAML text. `file` names it in messages, and the paths of traces are relative to it."""
-    return build(Origin(text, file, parse_document(text, str(file or "model"))))
+    source = str(file or "model")
+    document = parse_document(text, source)
+    try:
+        return build(Origin(text, file, document))
+    except InputError as error:
+        place = re.match(rf"{re.escape(source)}, line (\d+)", error.message)
+        raise InputError(error.message + (odd_space_hint(text, int(place[1])) if place else ""), error.code) from None
 
 
 def load_model(source: str | Path) -> Model:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from shs.errors import InputError, suggestion
+from shs.model import limits
 from shs.model.context import Context
 from shs.model.document import Node
 from shs.model.schema import Parameter
@@ -16,12 +17,12 @@ from shs.model.templates import Expander
 
 
 def finite_number(value: object, setting: str) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float | np.integer | np.floating)
-        or not -1e308 < value < 1e308
-    ):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating) or value != value:
         raise InputError(f"{setting}={str(value)[:60]}: the value must be a finite number.")
+    if not abs(value if isinstance(value, int) else float(value)) < limits.MAGNITUDE:
+        raise InputError(
+            f"{setting}={str(value)[:60]}: the value must be a finite number, less than {limits.MAGNITUDE:g} in size."
+        )
     return float(value)
 
 
@@ -62,13 +63,16 @@ def read_constants(node: Node, overrides: Mapping[str, object], context: Context
     for key, entry in expander.entries(node, {}):
         for name, item in _components(key, entry):
             context.declare(name, "constant", item)
-            value: object = context.number(item, f"constant '{name}'")
+            written = context.number(item, f"constant '{name}'")
+            value: object = written
             vector, _, index = name.rpartition("_")
             if index.isdecimal() and vector in overrides and vector not in context.constants:
                 listed = _as_list(overrides[vector])
                 value = overrides[vector] if listed is None else [*listed[components[vector] :], value][0]
                 components[vector] += 1
-            context.constants[name] = finite_number(overrides.get(name, value), f"constants.{name}")
+            is_overridden = name in overrides or value is not written
+            setting = f"constants.{name}" if is_overridden else f"{item.place}: constant {name}"
+            context.constants[name] = finite_number(overrides.get(name, value), setting)
     spread(overrides, "constants", "constant", context.constants)  # refuses unknown names and wrong lengths
 
 

@@ -176,3 +176,20 @@ def test_a_mutated_file_is_either_refused_cleanly_or_yields_a_kernel():
             accepted += 1
             compile(generate(Structure(model), 12, True)[0], "kernel", "exec")
     assert 50 < accepted < 1000
+
+
+@pytest.mark.parametrize("constants", ["{a: 1e308}", "{a: [1, -1.5e308]}"])
+def test_too_large_a_constant_is_refused_with_its_line(constants):
+    with pytest.raises(InputError, match=r"m.yaml, line 2: constant a.*less than 1e\+308"):
+        parse_model(f"horizon: 1\nconstants: {constants}\nmetrics: {{m: 1}}", file=Path("m.yaml"))
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f", "\u3000"])
+def test_an_odd_space_is_named_wherever_it_does_harm(space):
+    text = "horizon: 1\nparameters:\n  a: 1\n  b: 2\nstates: {x: 0}\nflow:\n  x: a\nmetrics:\n  m: mean(x)\n"
+    for place in (index for index, letter in enumerate(text) if letter == ":"):
+        line = text[:place].count("\n") + 1
+        for start, end in ((place, place), (place + 1, place + 1 + (text[place + 1] == " "))):
+            with pytest.raises(InputError, match=rf"Line {line} has a .*space \(U\+{ord(space):04X}\)"):
+                parse_model(text[:start] + space + text[end:])
+    assert parse_model(f"description: 5{space}kW\n{text}").description == f"5{space}kW"

@@ -4,12 +4,13 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from shs.cli.progress import ProgressDisplay
-from shs.errors import ShsError
+from shs.errors import RunError, ShsError
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.jobs.summary import Block, Table, Text
 
@@ -26,6 +27,7 @@ class Terminal:
         self._show_early = show_early
         self._shown: Result | None = None
         self._warned: list[Mapping[str, str]] = []
+        self._unwritten: RunError | None = None
         self._display = ProgressDisplay()
 
     def progress(self, task: str, done: float, total: float, unit: str) -> None:
@@ -35,7 +37,8 @@ class Terminal:
         self._display.remove(_printable(task))
 
     def note(self, text: str) -> None:
-        print(_printable(text), file=sys.stderr, flush=True)
+        with suppress(OSError):
+            print(_printable(text), file=sys.stderr, flush=True)
 
     def close(self) -> None:
         self._display.close()
@@ -43,26 +46,34 @@ class Terminal:
     def result(self, result: Result) -> None:
         self.close()
         if self._show_early and not self._as_json:
-            self._show(result)
+            with self._deferring_failure():
+                self._show(result)
 
     def finish(self, result: Result) -> None:
         """Show what has not been shown yet, and where the files are."""
         self.close()
-        if self._as_json:
-            self._warn(result)
-            self.json(result)
-        else:
-            self._warn(result) if self._shown else self._show(result)
-            self._show_places(result)
+        with self._deferring_failure():
+            if self._as_json:
+                self._warn(result)
+                self.json(result)
+            else:
+                self._warn(result) if self._shown else self._show(result)
+                self._show_places(result)
         if "error" in result:
             self._complain("error", result["error"], "red")
+        if self._unwritten:
+            self._warn(result)
+            is_saved = all(warning["code"] != "not_saved" for warning in self._warned)
+            place = f" The result is saved in {_near(result['output_dir'])}." * is_saved
+            raise RunError(self._unwritten.message + place, self._unwritten.code)
 
     def refuse(self, error: ShsError) -> None:
         self.close()
         problem = {"code": error.code, "message": error.message}
         self._complain("error", problem, "red")
         if self._as_json:
-            self.json({"error": problem})
+            with suppress(RunError):
+                self.json({"error": problem})
 
     def json(self, value: Any) -> None:
         _write(json.dumps(value, indent=2) + "\n")
@@ -71,13 +82,21 @@ class Terminal:
         from rich.console import Console
 
         console = Console(width=None if sys.stdout.isatty() else _WIDTH_IN_A_PIPE, highlight=False)
-        with console.capture() as captured:
+        with _writing(), console.capture() as captured:  # It ends with a flush.
             for block in blocks:
                 if isinstance(block, Table):
                     console.print(_rich_table(block))
                 else:
                     console.print(_rich_text(block), soft_wrap=block.tone == "code" or not console.is_terminal)
         _write(re.sub(r" +\n", "\n", captured.get()))
+
+    @contextmanager
+    def _deferring_failure(self) -> Iterator[None]:
+        """Output that cannot be written must not cost the run its files. `finish` reports it."""
+        try:
+            yield
+        except RunError as error:
+            self._unwritten = error
 
     def _show(self, result: Result) -> None:
         from shs.pipelines.presentation import caption, summarize
@@ -111,15 +130,25 @@ class Terminal:
         import typer
 
         code = "" if problem["code"] == "bad_input" else f" ({problem['code']})"
-        typer.echo(typer.style(f"{kind}{code}: ", fg=color, bold=True) + _printable(problem["message"]), err=True)
+        with suppress(OSError):  # The exit status is then all that can tell.
+            typer.echo(typer.style(f"{kind}{code}: ", fg=color, bold=True) + _printable(problem["message"]), err=True)
 
 
 def _write(text: str) -> None:
-    """A reader that leaves early, as `head` does, must not cost the run its plots."""
-    try:
+    with _writing():
         print(text, end="", flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    """A reader that leaves early, as `head` does, is no failure."""
+    try:
+        yield
+    except OSError as error:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise RunError(f"cannot write to standard output: {error.strerror}.", "system_error") from None
 
 
 def _near(path: str | Path) -> Path:

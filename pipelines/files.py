@@ -5,13 +5,25 @@ import dataclasses
 import json
 import math
 import os
+import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SHARING_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0) if os.name == "nt" else ()
+_T = TypeVar("_T")
+
+
+def when_free(action: Callable[[], _T]) -> _T:
+    """Windows denies access to a file that another process is reading or replacing. Wait for that to pass."""
+    for pause in _SHARING_PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
 
 
 @contextmanager
@@ -20,7 +32,7 @@ def replacing(file: Path) -> Iterator[Path]:
     scratch = file.with_name(f".{file.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         yield scratch
-        scratch.replace(file)
+        when_free(lambda: scratch.replace(file))
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -7,7 +7,7 @@ import shutil
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -15,13 +15,15 @@ from typing import Any, Literal
 from filelock import FileLock, Timeout
 
 from shs.errors import InputError
-from shs.pipelines.files import write_json
+from shs.pipelines.files import when_free, write_json
 
 FORMAT = 1
 OUTPUTS = Path("outputs")
 RECORD, RESULT, TRACKING = "run.json", "result.json", "mlflow.json"
 STEPS, CHECKPOINT = "steps.jsonl", "checkpoint.json"
 INTERRUPTED = 130
+_LOCK = ".lock"
+_LOCKS = (_LOCK, ".tracking.lock")
 
 RECORDS_LOCK = threading.RLock()
 """Held while a record changes. Ctrl-C keeps it, so that no thread writes after the run is marked."""
@@ -58,19 +60,34 @@ class RunFolder:
     def create(cls, record: Record, out: Path | None = None) -> "RunFolder":
         """Claim `out`, or a new folder under outputs/."""
         try:
-            folder = cls(_claim(out) if out else _new_folder(record))
-            folder._write(record)
+            if out:
+                out.mkdir(parents=True, exist_ok=True)
+            folder = cls(out.resolve() if out else _new_folder(record))
+            _check_unused(out or folder.path)  # before the lock puts a file there
+            with folder.locked():
+                _check_unused(out or folder.path)
+                folder._write(record)
         except OSError as error:
-            cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
-            message = f"cannot write the run folder {out or OUTPUTS.absolute()}: {cause}. Choose another with --out."
-            raise InputError(message, "unwritable_output") from None
+            raise _unwritable(out or OUTPUTS.absolute(), error) from None
         return folder
+
+    @contextmanager
+    def preparing(self) -> Iterator[None]:
+        """For the files that a new run starts with. Without them it can neither start nor resume, so none is kept."""
+        try:
+            yield
+        except (OSError, InputError) as error:
+            with suppress(OSError):
+                self.discard()
+            raise _unwritable(self.path, error) if isinstance(error, OSError) else error from None
 
     @classmethod
     def open(cls, name: Path) -> "RunFolder":
         """An earlier run, by its path or by its name under outputs/."""
         for path in (name, OUTPUTS / name):
             if (path / RECORD).is_file():
+                if all(map(_is_leftover, path.iterdir())):
+                    raise InputError(f"the run in {path} never began. Give its command again: --out can be the same.")
                 folder = cls(path.resolve())
                 folder.record()
                 return folder
@@ -94,9 +111,11 @@ class RunFolder:
 
     def read(self, name: str) -> dict[str, Any]:
         try:
-            content = json.loads((self.path / name).read_bytes())
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot read {self.path / name}: {getattr(error, 'strerror', error)}.") from None
+            content = json.loads(when_free((self.path / name).read_bytes))
+        except OSError as error:
+            raise InputError(f"cannot read {self.path / name}: {error.strerror}.") from None
+        except ValueError:
+            content = None
         if not isinstance(content, dict):
             raise InputError(f"{self.path / name} is damaged: it holds no JSON object.")
         return content
@@ -134,7 +153,7 @@ class RunFolder:
     @contextmanager
     def locked(self, patience: float = 2.0) -> Iterator[None]:
         """Held by whoever runs in the folder. The system releases it if that process is killed."""
-        lock = FileLock(self.path / ".lock")
+        lock = FileLock(self.path / _LOCK)
         try:
             lock.acquire(timeout=patience)
         except Timeout:
@@ -150,9 +169,16 @@ class RunFolder:
                 folder.update(status="interrupted", exit_status=INTERRUPTED, ended=time.time())
 
     def discard(self) -> None:
-        """Empty the folder of a run that was refused, so that it can be used again."""
+        """Empty the folder of a run that was refused, so that it can be used again. Locks stay: they may be held."""
         for entry in self.path.iterdir():
-            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            if entry.name not in _LOCKS:
+                shutil.rmtree(entry) if entry.is_dir() else when_free(entry.unlink)
+
+    def remove_locks(self) -> None:
+        """Of a discarded run. Windows keeps one that the tracker still holds, which is in nobody's way."""
+        for name in _LOCKS:
+            with suppress(OSError):
+                (self.path / name).unlink()
 
 
 def slug(text: str, length: int = 60) -> str:
@@ -160,16 +186,20 @@ def slug(text: str, length: int = 60) -> str:
     return re.sub(r"[^\w.=+-]+", "_", text, flags=re.ASCII).strip("._")[:length] or "run"
 
 
-def _claim(out: Path) -> Path:
-    out.mkdir(parents=True, exist_ok=True)
-    taken = InputError(f"{out} is not empty, and a run never overwrites another's files. Choose a new folder.")
-    if any(out.iterdir()):
-        raise taken
-    try:
-        (out / RECORD).touch(exist_ok=False)
-    except FileExistsError:
-        raise taken from None
-    return out.resolve()
+def _is_leftover(entry: Path) -> bool:
+    """Whether this is what remains of a run that was refused, or whose first write failed."""
+    is_record = entry.name == RECORD
+    return entry.name in _LOCKS or entry.match(f".{RECORD}.*.part") or (is_record and not entry.stat().st_size)
+
+
+def _check_unused(path: Path) -> None:
+    if not all(map(_is_leftover, path.iterdir())):
+        raise InputError(f"{path} is not empty, and a run never overwrites another's files. Choose a new folder.")
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+    return InputError(f"cannot write the run folder {path}: {cause}. Choose another with --out.", "unwritable_output")
 
 
 def _new_folder(record: Record) -> Path:

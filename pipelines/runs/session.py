@@ -42,14 +42,16 @@ class Session:
     def conduct(self, folder: RunFolder, work: Callable[[], Ending]) -> Ending:
         """Do the command's work in its folder, with MLflow following."""
         is_new = folder.record().status == "pending" and not folder.record().children
-        out_existed = self.out is not None
         with folder.locked(), self._resources:
             self.root = folder
             self._tracker = Tracker(folder.path) if self._track else None
             result, status = work()
-            if is_new and status == 2 and folder.record().kind == "job":
-                self._withdraw(folder, keep_folder=out_existed)
-                raise InputError(result["error"]["message"], result["error"]["code"])
+            if is_refused := is_new and status == 2 and folder.record().kind == "job":
+                self.root = None
+                folder.discard()
+        if is_refused:
+            self._withdraw(folder)
+            raise InputError(result["error"]["message"], result["error"]["code"])
         if self._tracker and (problem := self._tracker.finish()):
             message = (
                 f"MLflow did not get this run: {problem} The result is safe. Log it later: shs track {folder.path}"
@@ -57,11 +59,10 @@ class Session:
             result["warnings"] = [*result["warnings"], {"code": "not_tracked", "message": message}]
         return folder.located(result), status
 
-    def _withdraw(self, folder: RunFolder, keep_folder: bool) -> None:
+    def _withdraw(self, folder: RunFolder) -> None:
         """Bad input leaves no run behind, so the corrected command can use the same --out."""
-        self.root = None
-        folder.discard()
-        if not keep_folder:
+        folder.remove_locks()
+        if self.out is None:
             with suppress(OSError):
                 folder.path.rmdir()
         if self._tracker:

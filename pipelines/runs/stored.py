@@ -27,13 +27,14 @@ def store(work: Work, out: Path | None, name: str | None = None) -> RunFolder:
     """Make the folder of a run that has yet to start. From here on it needs no model file."""
     record = record_of(work)
     folder = RunFolder.create(dataclasses.replace(record, name=name or record.name), out)
-    if isinstance(work, SweepPlan):
-        _store_points(work, folder)
-        return folder
-    write_text(folder.path / CONFIG, to_yaml(work.config()))
-    if work.model:
-        write_text(folder.path / MODEL, work.model.text)
-    folder.update(source=record.source | {"folder": str(folder.path)})
+    with folder.preparing():
+        if isinstance(work, SweepPlan):
+            _store_points(work, folder)
+            return folder
+        write_text(folder.path / CONFIG, to_yaml(work.config()))
+        if work.model:
+            write_text(folder.path / MODEL, work.model.text)
+        folder.update(source=record.source | {"folder": str(folder.path)})
     return folder
 
 

@@ -45,7 +45,7 @@ def run_study(study: Study, session: Session, *, fresh: bool = False) -> Ending:
 
 
 def _earlier_run(out: Path | None, record: Record) -> RunFolder | None:
-    if out and (out / RECORD).is_file():
+    if out and (out / RECORD).is_file() and (out / RECORD).stat().st_size:
         found = (folder := RunFolder.open(out)).record()
         if (found.command, found.subject) == (record.command, record.subject):
             return folder

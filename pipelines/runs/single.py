@@ -28,7 +28,7 @@ class _Run:
         self.choices = plan.choices
         self.folder: Path = folder.path
         self.task = folder.record().name
-        self.history = History(folder)
+        self.history = History(folder, session.listener.note)
         self.checkpoint = self.history.checkpoint
         self.executor: Executor | None = session.executor(getattr(plan.settings, "cluster", None))
 

@@ -16,6 +16,7 @@ from ruamel.yaml.reader import ReaderError
 
 from shs.errors import InputError, suggestion
 from shs.model import limits
+from shs.tables.memory import MemoryTable
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,6 +35,7 @@ class Node:
     place: str
     key_place: str = ""
     indices: Mapping[str, float] = field(default_factory=dict)  # set inside templates
+    table: MemoryTable | None = None  # given in Python in place of a file; `value` is then its digest
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
@@ -72,6 +74,8 @@ class Node:
 
     def plain(self) -> Any:
         """As ordinary Python data, with numbers where the text is one as Python would print it."""
+        if self.table:
+            return self.table
         if isinstance(self.value, dict):
             return {key: entry.plain() for key, entry in self.value.items()}
         if isinstance(self.value, list):
@@ -85,6 +89,8 @@ class Node:
 
 def from_data(data: object, place: str, indices: Mapping[str, float]) -> Node:
     """Ordinary Python data as a tree, each value placed by its dotted path."""
+    if isinstance(data, MemoryTable):
+        return Node(data.digest, place, table=data)
     if isinstance(data, Mapping):
         return Node({str(key): from_data(value, f"{place}.{key}", indices) for key, value in data.items()}, place)
     if isinstance(data, Collection) and not isinstance(data, str | bytes):

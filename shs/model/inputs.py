@@ -1,6 +1,7 @@
 """Reads the `inputs:` of a model: sequences, signals and traces."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,11 +14,30 @@ from shs.model.distributions import DISTRIBUTIONS
 from shs.model.document import Node
 from shs.model.expressions import Expr, Number
 from shs.model.schema import Choice, Jumps, Law, Levels, Recorded, Sequence, Signal, Source, Trace
+from shs.tables.memory import IN_MEMORY, MemoryTable, as_source
 
 if TYPE_CHECKING:
     from shs.tables import Series
 
 _FORMS = ("dist", "jumps", "levels", "trace")
+
+
+def with_tables_copied(spec: object, place: str) -> object:
+    """An input as given in Python, with a copy of each table that stands in place of a file."""
+    if isinstance(spec, list | tuple):
+        return [with_tables_copied(item, f"{place}.{number}") for number, item in enumerate(spec)]
+    if not isinstance(spec, Mapping):
+        return spec
+    copied: dict[object, object] = {}
+    for key, value in spec.items():
+        if key in ("trace", "file") and not isinstance(value, str | int | float | None):
+            try:
+                copied[key] = as_source(value)
+            except InputError as error:
+                raise InputError(f"{place}.{key}: {error.message}") from None
+        else:
+            copied[key] = with_tables_copied(value, f"{place}.{key}")
+    return copied
 
 
 def with_shared_order(nodes: dict[str, Node]) -> dict[str, Node]:
@@ -29,7 +49,9 @@ def with_shared_order(nodes: dict[str, Node]) -> dict[str, Node]:
     nodes = dict(nodes)
     for name, entries in traces.items():
         if "time" not in entries and (other := timed.get(str(entries["trace"].value))):
-            settings = {key: entry for key, entry in other.items() if key not in ("time", "value", "hold", "scale")}
+            settings = {
+                key: entry for key, entry in other.items() if key not in ("time", "value", "hold", "scale", "unit")
+            }
             nodes[name] = replace(nodes[name], value=settings | {"order_by": other["time"]} | entries)
     return nodes
 
@@ -161,7 +183,7 @@ def _read(
     """Read the table that an input names. `columns` maps its keys to the table reader's."""
     from shs.tables import SETTINGS
 
-    settings = ("time_unit", *SETTINGS)
+    settings = ("time_unit", "unit", *SETTINGS)
     entries = node.mapping(what, (file_key, *columns, *other_keys, "scale", *settings), (file_key, *required))
     if not columns.keys() & entries.keys():
         raise node.error(f"{what} needs a column: 'time', 'value' or both.")
@@ -171,22 +193,28 @@ def _read(
         options[key] = entries[key].plain()
     if "scale" in entries:
         options["scale"] = context.number(entries["scale"], "'scale'")
-    file = context.folder / entries[file_key].text(f"'{file_key}'")
+    if "unit" in options:
+        options["unit"] = str(options["unit"])
+    table, chosen = entries[file_key].table, tuple(sorted(options.items()))
+    file = IN_MEMORY if table else context.folder / entries[file_key].text(f"'{file_key}'")
     try:
-        status = file.stat()
-        series = _read_series(file.resolve(), status.st_mtime_ns, status.st_size, tuple(sorted(options.items())))
+        if table:
+            series = _read_series(table, 0, 0, chosen)
+        else:
+            status = file.stat()
+            series = _read_series(file.resolve(), status.st_mtime_ns, status.st_size, chosen)
     except InputError as error:
         raise InputError(f"{node.place}: {error.message}", error.code) from None
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise entries[file_key].error(f"cannot read {file}: {cause}. The path is relative to the model file.") from None
     context.warnings += series.warnings
-    context.data_files.append(file.resolve())
+    context.data_files.append(file if table else file.resolve())
     return file, series
 
 
 @functools.lru_cache(maxsize=8)
-def _read_series(file: Path, modified: int, size: int, options: tuple[tuple[str, Any], ...]) -> "Series":
+def _read_series(file: Path | MemoryTable, modified: int, size: int, options: tuple[tuple[str, Any], ...]) -> "Series":
     """Overrides read the model again. `modified` and `size` keep the cache from serving a changed file."""
     from shs.tables import read_series
 

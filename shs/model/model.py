@@ -12,7 +12,7 @@ from shs.model.context import Context, Role, check_name
 from shs.model.definitions import ordered
 from shs.model.document import Node, from_data
 from shs.model.expressions import SUMMARIES, Call, Expr, Name, difference, is_call, names, substitute, to_text, walk
-from shs.model.inputs import read_input, with_shared_order
+from shs.model.inputs import read_input, with_shared_order, with_tables_copied
 from shs.model.schema import ByMode, Constraint, Event, Levels, Modes, Parameter, Recorded, Sequence, Signal, Trace
 from shs.model.templates import Expander
 from shs.model.values import read_constants, read_horizon, read_parameters
@@ -56,7 +56,7 @@ class Model:
     metrics: dict[str, Expr]
     maximize: bool
     constraints: tuple[Constraint, ...]
-    data_files: tuple[Path, ...]
+    data_files: tuple[Path, ...]  # a table in memory counts as <table>, and its digest is in `input_specs`
     warnings: tuple[Caveat, ...]
     origin: Origin
 
@@ -89,6 +89,7 @@ class Model:
             return {key: value for key, value in old.items() if key not in (new or {})} | dict(new or {})
 
         old = self.origin
+        inputs = {name: with_tables_copied(spec, f"inputs.{name}") for name, spec in (inputs or {}).items()}
         changed = merged(old.theta, theta), merged(old.constants, constants), merged(old.inputs, inputs)
         return build(Origin(old.text, old.file, old.document, *changed, old.horizon if horizon is None else horizon))
 

@@ -1,7 +1,6 @@
 """The event log: a row for each event, with its time and name and with the states and inputs just after it."""
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from shs.model.automata import MAIN
 from shs.model.schema import Trace
 from shs.observed.result import checked_horizon
 from shs.simulation import Simulator
+from shs.tables.memory import Tabular
 
 FORMAT = 1
 _OWN_COLUMNS = ("time", "event", "mode", "format")
@@ -52,7 +52,7 @@ class EventLog:
 
     def __init__(
         self,
-        file: Path,
+        file: Tabular,
         model: Model,
         *,
         time: str = "time",

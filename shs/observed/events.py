@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,12 +20,13 @@ from shs.simulation.batches import BATCH_MEANS, BATCHES, FEWEST_EVENTS, Summarie
 from shs.simulation.caveats import Pair, missed_by_ipa, moment_caveats
 from shs.simulation.machine import Floats
 from shs.simulation.moments import Moments
+from shs.tables.memory import Tabular
 
 _MARGIN = 1e-4
 
 
 def estimate_from_events(
-    log: str | Path,
+    log: Tabular,
     model: Model,
     *,
     margin: float | None = None,
@@ -40,7 +40,7 @@ def estimate_from_events(
     """
     margin = _MARGIN if margin is None else margin
     check_number("margin", margin, positive=True)
-    path = EventLog(Path(log), model, **options)
+    path = EventLog(log, model, **options)
     times = np.append(path.table.times[path.table.times < path.horizon], path.horizon)
     states = np.empty((len(times), len(model.states), 1 + len(model.theta)))
     marks: list[tuple[float, Summaries]] = []

@@ -1,7 +1,6 @@
 """Read the record of a buffer's level, and of its losses if there is one."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +10,7 @@ from shs.errors import Caveat, InputError
 from shs.observed.monitor import ROUND_OFF, check_number
 from shs.observed.result import checked_horizon
 from shs.simulation.machine import Floats
+from shs.tables.memory import Tabular
 from shs.tables.settings import check_choice
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class LevelLog:
 
 
 def read_level_log(
-    file: Path,
+    file: Tabular,
     capacity: float,
     *,
     time: str = "time",

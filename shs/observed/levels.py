@@ -8,7 +8,6 @@ The sums run over the busy periods that filled. The end of the log ends the last
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from shs.observed.monitor import check_number
 from shs.observed.result import LogEstimate, metric_estimate
 from shs.simulation.batches import BATCH_MEANS, BATCHES, batch_stderr
 from shs.simulation.machine import Floats
+from shs.tables.memory import Tabular
 
 _FEWEST_PERIODS = 10  # for error bars
 
@@ -33,7 +33,7 @@ class LevelEstimate(LogEstimate):
 
 
 def estimate_from_levels(
-    log: str | Path, capacity: float, *, loss_price: float | None = None, **options: Any
+    log: Tabular, capacity: float, *, loss_price: float | None = None, **options: Any
 ) -> LevelEstimate:
     """Estimate how a buffer's workload and loss respond to its capacity, from a table of its `time` and `level`.
 
@@ -41,7 +41,7 @@ def estimate_from_levels(
     `shs estimate`: the columns `time`, `level` and `losses`, `kind`, `margin`, `horizon` and how to read the table.
     """
     check_number("loss_price", loss_price or 0)
-    path = read_level_log(Path(log), capacity, **options)
+    path = read_level_log(log, capacity, **options)
     fills, empty = path.fills(), path.levels <= path.margin
     derivative = _latest(fills) > _latest(empty)
     first_fills = fills & ~np.append(False, derivative[:-1])

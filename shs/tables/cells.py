@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from shs.errors import Caveat, InputError
-from shs.tables.header import Header, Row, has_words, is_remark, is_summary, is_units, shown
+from shs.tables.header import Header, Row, has_words, is_remark, is_units, shown
 
 NumberedRow = tuple[int, Row]
 _CHUNK_ROWS = 65536
@@ -18,7 +18,7 @@ _CHUNK_ROWS = 65536
 @dataclass
 class Cells:
     file: str
-    delimiter: str | None  # None in a workbook
+    delimiter: str | None  # None where the file is not text
     sample: Sequence[Row]  # the first rows, with all their columns
     columns: dict[str, pa.ChunkedArray] = field(default_factory=dict)
     lines: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -43,6 +43,10 @@ class Cells:
             others = f", and {len(lines) - 1} more like it" * (len(lines) > 1)
             self.warnings.append(Caveat("skipped_rows", f"{self.place(lines[0])}: left out {what}{others}."))
 
+    def report_footer(self, first_line: int, rows: Sequence[Row]) -> None:
+        lines = [line for line, row in enumerate(rows, first_line) if any(row)]
+        self.report_skipped(lines, "a row of totals or notes below the data")
+
 
 def collect(cells: Cells, header: Header, body: Iterable[NumberedRow]) -> None:
     """Fill `cells` from the rows below the header, whatever else stands among them."""
@@ -61,12 +65,12 @@ def collect(cells: Cells, header: Header, body: Iterable[NumberedRow]) -> None:
 def _data_rows(cells: Cells, header: Header, body: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
     width = len(header.cells)
     skipped: list[int] = []
-    last: NumberedRow | None = None
+    has_begun = False
     for line, row in body:
         if not any(row):
-            if width == 1 and last:  # it may be a value that is missing
+            if width == 1 and has_begun:  # it may be a value that is missing
                 skipped.append(line)
-        elif last is None and is_units(row):
+        elif not has_begun and is_units(row):
             if width == 1 or not has_words(row):  # it may as well be a value that is mistyped or missing
                 skipped.append(line)
         elif is_remark(row, header):
@@ -77,11 +81,6 @@ def _data_rows(cells: Cells, header: Header, body: Iterable[NumberedRow]) -> Ite
                 f"A cell with {cells.delimiter!r} in it needs quotes."
             )
         else:
-            if last:
-                yield last
-            last = line, row
-    if last and is_summary(last[1]):
-        cells.report_skipped([last[0]], "a row of totals")
-    elif last:
-        yield last
+            has_begun = True
+            yield line, row
     cells.report_skipped(skipped, "a row that holds no data")

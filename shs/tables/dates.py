@@ -16,15 +16,21 @@ from shs.tables.zones import NANOSECONDS, to_utc
 Integers = NDArray[np.int64]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-_DATE = rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ]) *(?P<b>\d{{1,2}}|{_MONTH})(?:[-/., ]+(?P<c>\d{{1,4}}))?"
+MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
+WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
+_DATE = rf"(?P<a>\d{{1,4}}|{MONTH})(?P<mark>[-/. ]) *(?P<b>\d{{1,2}}|{MONTH})(?:[-/., ]+(?P<c>\d{{1,4}}))?"
 _CLOCK = (
     r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)? *(?P<half>[ap]m)?"
 )
 _ZONE = r"(?P<zone>[a-z]{1,5})? *(?:(?P<sign>[-+])(?P<zone_hour>\d{1,2}):?(?P<zone_minute>\d\d)?)?"
-_STAMP = rf"^(?:{_WEEKDAY}{_DATE}(?:$|[t_:, ]+))?(?:{_CLOCK} *{_ZONE})?$"
-_COMPACT = r"^(\d{4})(\d\d)(\d\d)t?(\d\d)(\d\d)(\d\d)"
+_STAMP = rf"^(?:(?:{WEEKDAY},? +)?{_DATE}(?:$|[t_:, ]+))?(?:{_CLOCK} *{_ZONE})?$"
+_WHOLE_DATE = rf"^((?:\d{{1,4}}|{MONTH})[-/. ](?:\d\d?|{MONTH})[-/., ]+\d{{1,4}})[-t_:, ]+"
+_EXPANSIONS = {  # what puts the marks back into a compact stamp
+    r"^(\d{4})(\d\d)(\d\d)[-t_: ]*": r"\1-\2-\3 ",
+    _WHOLE_DATE + r"(\d\d)(\d\d)(\d\d)($|[^\d:])": r"\1 \2:\3:\4\5",
+    _WHOLE_DATE + r"(\d\d?)(\d\d)($|[-+ a-z])": r"\1 \2:\3\4",
+    _WHOLE_DATE + r"(\d\d?)($|[+ a-z]|-\d\d:)": r"\1 \2:00\3",
+}
 _YEAR_MONTH_DAY = {"year_first": "abc", "day_first": "cba", "month_first": "cab"}
 
 
@@ -45,7 +51,11 @@ def read_dates(cells: Cells, name: str, settings: Settings) -> Integers:
 
 def _parts(cells: Cells, name: str) -> dict[str, pa.ChunkedArray]:
     text = pc.utf8_lower(pc.utf8_normalize(cells.columns[name], "NFKC"))
-    found = pc.extract_regex(pc.replace_substring_regex(text, _COMPACT, r"\1-\2-\3 \4:\5:\6"), _STAMP)
+    found = pc.extract_regex(text, _STAMP)
+    if found.null_count:
+        for compact, expanded in _EXPANSIONS.items():
+            text = pc.replace_substring_regex(text, compact, expanded)
+        found = pc.extract_regex(text, _STAMP)
     if found.null_count:
         row = int(np.asarray(found.is_null()).argmax())
         raise InputError(f"{cells.quote(name, row)} is not a date or a time such as 2024-01-31 13:45:00.")

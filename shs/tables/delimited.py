@@ -14,7 +14,9 @@ import pyarrow.csv
 
 from shs.errors import InputError
 from shs.tables.cells import Cells, NumberedRow, collect
-from shs.tables.header import HEAD_ROWS, Header, Row, Wanted, find_header, has_words, is_summary, is_units, no_header
+from shs.tables.footer import footer_start
+from shs.tables.header import Header, Row, Wanted, find_header, has_words, is_units, no_header
+from shs.tables.limits import HEAD_BYTES, HEAD_ROWS
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +28,6 @@ _MARKS = (
 # Digits are the same in all of these. The right one is that in which the wanted column names appear.
 _CODE_PAGES = ("cp1252", "utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "big5", "cp850")
 _DELIMITERS = ";\t,|"  # a tie, as with a single column, goes to the first, so that a comma can be a decimal mark
-_HEAD_BYTES = 1 << 18
 
 
 def read_delimited(file: str, data: bytes, wanted: Wanted, encoding: str | None) -> Cells:
@@ -35,9 +36,16 @@ def read_delimited(file: str, data: bytes, wanted: Wanted, encoding: str | None)
         data = data.decode(encoding, "replace").encode("utf-8", "replace")
     data = data.rstrip(b"\r\n\x1a")
     cells = Cells(file, delimiter, head[header.index + 1 :])
+    data = _without_footer(cells, data, header)
     if not _read_regular(cells, data, header):
         collect(cells, header, islice(_numbered_rows(cells, data, header), header.index + 1, None))
     return cells
+
+
+def not_a_table(file: str, kind: str) -> InputError:
+    return InputError(
+        f"{file} is {kind}, and so neither text nor a workbook, Parquet or Feather. Save the table as one of those."
+    )
 
 
 def _encodings(data: bytes) -> Sequence[str]:
@@ -58,7 +66,9 @@ def _layout(file: str, data: bytes, wanted: Wanted, given: str | None) -> tuple[
     """The encoding and the delimiter under which a header appears, with the first rows and that header."""
     readings: list[list[Row]] = []
     for encoding in [given] if given else _encodings(data):
-        text = data[:_HEAD_BYTES].decode(encoding, "replace")
+        text = data[:HEAD_BYTES].decode(encoding, "replace")
+        if len(data) > HEAD_BYTES:
+            text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]  # A row that is cut off is no header.
         heads = {delimiter: _head(text, delimiter) for delimiter in _DELIMITERS + " "}
         headers = {delimiter: found for delimiter in heads if (found := find_header(heads[delimiter], wanted))}
         if " " in headers and (len(headers) > 1 or not _is_aligned(heads[" "], headers[" "])):
@@ -67,14 +77,34 @@ def _layout(file: str, data: bytes, wanted: Wanted, given: str | None) -> tuple[
             delimiter = max(headers, key=lambda delimiter: len(headers[delimiter].cells))
             return encoding, delimiter, heads[delimiter], headers[delimiter]
         readings = readings or [heads[delimiter] for delimiter in _DELIMITERS]
-    if b"\0\0\0" in data[:400] and _encodings(data)[0] != "utf-32":
-        raise InputError(f"{file} is neither text nor a workbook. Save the table as CSV or .xlsx.")
+    _check_searched(file, data, wanted, given or _encodings(data)[0])
     raise no_header(file, readings, wanted)
+
+
+def _check_searched(file: str, data: bytes, wanted: Wanted, encoding: str) -> None:
+    """Refuse a file in which no header was found because it is not text, or because of a limit."""
+    text = data[: 16 * HEAD_BYTES].decode(encoding, "replace")
+    start = text[:4096]
+    if sum(not letter.isprintable() and not letter.isspace() for letter in start) > max(2, len(start) / 50):
+        raise not_a_table(file, "a binary file")
+    searched = data[:HEAD_BYTES].decode(encoding, "replace").splitlines(keepends=True)[: HEAD_ROWS + 1]
+    if len(data) <= HEAD_BYTES and len(searched) <= HEAD_ROWS:
+        return
+    head, whole = "".join(searched[:-1]).casefold(), text.casefold()
+    names = [name.casefold() for name in wanted.required]
+    lies_beyond = all(name in whole for name in names) and not all(name in head for name in names)
+    if lies_beyond or len(searched[-1]) > len(head):
+        raise InputError(
+            f"{file}: the row of column names must end within the limit of {HEAD_BYTES // 1024} KB and {HEAD_ROWS} "
+            f"rows from the start, and there is none with {', '.join(wanted.required)} up to line {len(searched)}. "
+            "Remove the columns, or the rows above the names, that you do not need."
+        )
 
 
 def _is_aligned(head: list[Row], header: Header) -> bool:
     """Whether spaces separate columns here, and not just the words of a title."""
-    below = [sum(map(bool, row)) for row in head[header.index + 1 :] if any(row)]
+    rows = head[header.index + 1 :]
+    below = [sum(map(bool, row)) for row in rows[: footer_start(header, rows, rows)] if any(row)]
     return bool(below) and below[len(below) // 2] == sum(map(bool, header.cells))
 
 
@@ -88,6 +118,25 @@ def _head(text: str, delimiter: str) -> list[Row]:
     with suppress(csv.Error):  # the full reading names the line
         rows.extend(map(_trimmed, islice(reader, HEAD_ROWS)))
     return rows
+
+
+def _without_footer(cells: Cells, data: bytes, header: Header) -> bytes:
+    """Each of the last lines is read on its own, since a note may have a lone quote."""
+    lines = data[-HEAD_BYTES:].splitlines(keepends=True)[len(data) > HEAD_BYTES :][-HEAD_ROWS:]
+    tail = [row for line in lines for row in _head(line.decode(errors="replace"), str(cells.delimiter))[:1] or [[]]]
+    searched = 0
+    while searched <= (start := footer_start(header, cells.sample, tail)) < len(tail):
+        end = len(data) - sum(map(len, lines[start:]))
+        closing = next((at for at in range(start, len(tail)) if lines[at].count(b'"') % 2), None)
+        if closing is None or data.count(b'"', 0, end) % 2 == 0:
+            break
+        tail[start : closing + 1] = [tail[start - 1]] * (closing + 1 - start)  # the rest of a quoted cell
+        searched = closing + 1
+    else:
+        return data
+    breaks = data.count(b"\n", 0, end) + data.count(b"\r", 0, end) - data.count(b"\r\n", 0, end)
+    cells.report_footer(breaks + 1, tail[start:])
+    return data[:end].rstrip(b"\r\n")
 
 
 def _numbered_rows(cells: Cells, data: bytes, header: Header) -> Iterator[NumberedRow]:
@@ -109,8 +158,7 @@ def _read_regular(cells: Cells, data: bytes, header: Header) -> bool:
     """Read at Arrow's speed if each line below the header and its units is one full row of data. Say whether it is."""
     has_units = len(header.cells) > 1 and any(is_units(row) and has_words(row) for row in cells.sample[:1])
     delimiter, above = str(cells.delimiter), header.index + 1 + has_units
-    last_rows = _head(data[data.rfind(b"\n") + 1 :][-_HEAD_BYTES:].decode(errors="replace"), delimiter)
-    if delimiter == " " or any(map(is_units, cells.sample[has_units:][:1])) or any(map(is_summary, last_rows)):
+    if delimiter == " " or any(map(is_units, cells.sample[has_units:][:1])):
         return False
     if b"\n#" in data or b' "' in data:
         return False

@@ -3,19 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from shs.errors import InputError, suggestion
 
 Row = Sequence[str]
 
-HEAD_ROWS = 500  # the header is looked for this far down
 _DASHES = ("-", "--", "–", "—")
 _ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
 NO_VALUE = ("", "?", "na", "n/a", "nan", "nat", "null", "none", "<na>", *_DASHES, *_ERRORS)
 _DATA = re.compile(r"^[-+−.,]*\d(?!/\D)|\d{4}|\d:\d\d")  # but not the units 1/s and m3
 _UNIT_SUFFIX = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean)\s*:?", re.IGNORECASE)
+_WIDTH_AND_TYPE = re.compile(r"\d{0,4}[sdnm]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,10 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Header:
-    index: int  # among the file's rows
+    index: int  # among the file's rows, of the last that belongs to it
     cells: Row
     places: dict[str, list[int]]  # for each name that was found, the columns that have it
+    required_places: Sequence[int] = ()
 
     def positions(self, file: str) -> dict[str, int]:
         for name, places in self.places.items():
@@ -48,11 +48,13 @@ def find_header(rows: Sequence[Row], wanted: Wanted) -> Header | None:
     """The last row above the data that has all the required names. A title may have them too."""
     found = None
     for index, row in enumerate(rows):
-        if found and _has_data(row, found, wanted):
+        if found and _gives_widths(row, rows[index + 1 : index + 2], found):
+            return replace(found, index=index)
+        if found and any(map(looks_like_data, _required_cells(row, found))):
             break
-        places = _places(row, wanted.names)
+        places = places_of(row, wanted.names)
         if all(name in places for name in wanted.required):
-            found = Header(index, row, places)
+            found = Header(index, row, places, [places[name][0] for name in wanted.required])
     return found
 
 
@@ -61,11 +63,11 @@ def no_header(file: str, readings: Sequence[Sequence[Row]], wanted: Wanted) -> I
     rows = [row for reading in readings for row in reading if any(row)]
     if not rows:
         return InputError(f"{file} is empty.")
-    labels = [row for row in rows if not any(map(looks_like_data, row))]
+    labels = [row for row in rows if not any(map(looks_like_data, row)) or places_of(row, wanted.required)]
     if not labels:
         return InputError(f"{file} has no row of column names. Add one that has: {', '.join(wanted.required)}.")
-    best = max(labels, key=lambda row: (len(_places(row, wanted.required)), sum(map(bool, row))))
-    absent = next(name for name in wanted.required if name not in _places(best, wanted.names))
+    best = max(labels, key=lambda row: (len(places_of(row, wanted.required)), sum(map(bool, row))))
+    absent = next(name for name in wanted.required if name not in places_of(best, wanted.names))
     names = [shown(cell) for cell in best if cell]
     remedy = "" if absent.isascii() else " If the file's letters are garbled, set encoding."
     return InputError(f"{file} has no column '{absent}'.{suggestion(absent, names)}{remedy}")
@@ -84,10 +86,6 @@ def has_words(row: Row) -> bool:
     return any(cell.lower() not in NO_VALUE for cell in row)
 
 
-def is_summary(row: Row) -> bool:
-    return bool(_SUMMARY.fullmatch(next(filter(None, row), "")))
-
-
 def is_remark(row: Row, header: Header) -> bool:
     """A comment, or the header once more, as in files that were joined."""
     return row[0] == "#" or row[0].startswith(("# ", "```")) or row == header.cells
@@ -99,26 +97,34 @@ def shown(cell: str) -> str:
     return text + "..." * (len(cell) > 60)
 
 
-def _has_data(row: Row, header: Header, wanted: Wanted) -> bool:
-    places = (header.places[name][0] for name in wanted.required)
-    return any(place < len(row) and looks_like_data(row[place]) for place in places)
+def _required_cells(row: Row, header: Header) -> list[str]:
+    return [row[place] for place in header.required_places if place < len(row)]
+
+
+def _gives_widths(row: Row, below: Sequence[Row], header: Header) -> bool:
+    """Whether this is an RDB file's row of widths and types, such as 20d and 14n, and not values with units."""
+    cells = list(filter(None, row))
+    if len(cells) < 2 or not all(map(_WIDTH_AND_TYPE.fullmatch, cells)) or not any(map(looks_like_data, cells)):
+        return False
+    values = [cell for following in below for cell in _required_cells(following, header)]
+    return not any(re.fullmatch(r"[\d.,]+ ?[a-zμµ]+", cell, re.IGNORECASE) for cell in values)
 
 
 def _plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").lstrip("#").split())
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
     return _UNIT_SUFFIX.sub("", _plain(name))
 
 
-def _places(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
+def places_of(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
     """Match names to cells: as written, then in any case, then without a unit in brackets."""
     places: dict[str, list[int]] = {}
     spellings: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
         (str, str),
         (_plain, _plain),
-        (_plain, _without_unit),
+        (_plain, without_unit),
     )
     for spell_name, spell_cell in spellings:
         taken = {place for found in places.values() for place in found}

@@ -1,6 +1,8 @@
 """Numbers, with a decimal point or a decimal comma and any grouping of thousands."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from shs.errors import Caveat, InputError
 from shs.tables.cells import Cells
 from shs.tables.header import NO_VALUE
+from shs.tables.units import split_units, unit_factors
 
 
 def _number_pattern(decimal_mark: str, other_mark: str) -> str:
@@ -18,6 +21,7 @@ def _number_pattern(decimal_mark: str, other_mark: str) -> str:
 
 
 _PATTERNS = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
+NUMERIC = r"\pN|(?i)^[-+]?inf|∞"  # anything else is a word, such as a gauge's 'Ice'
 _GROUPING = {"point": "[, '’]", "comma": "[. '’]"}
 
 
@@ -33,19 +37,36 @@ def is_number(cell: str) -> bool:
     return any(re.match(pattern, " ".join(cell.replace("−", "-").split())) for pattern in _PATTERNS.values())
 
 
-def read_numbers(cells: Cells, name: str, decimal: str | None) -> NDArray[np.float64]:
-    """A column's values, with NaN where one is missing."""
-    values = np.array(pc.cast(plain_numbers(cells, name, decimal), pa.float64()), dtype=float)
+def read_numbers(cells: Cells, name: str, decimal: str | None, unit: str | None = None) -> NDArray[np.float64]:
+    """A column's values, with NaN where one is missing. Those that have a unit are converted to `unit`, if given."""
+    column = cells.columns[name]
+    if unit is None and _point_is_usual(cells, decimal):
+        with suppress(pa.ArrowInvalid):  # as programs write them, quickly
+            pc.cast(column[:9], pa.float64())
+            if np.isfinite(values := np.array(pc.cast(column, pa.float64()), dtype=float)).all():
+                return values
+    try:
+        values, has_units = _floats(cells, name, decimal), unit is not None
+    except InputError:  # raised again below, unless units are the cause
+        has_units = True
+    if has_units:
+        bare, units = split_units(column)
+        values = _floats(replace(cells, columns={name: bare}), name, decimal)
+        with np.errstate(over="ignore"):
+            values = values * unit_factors(cells, name, units, values, unit)
     if np.isinf(values).any():
         raise InputError(f"{cells.quote(name, int(np.isinf(values).argmax()))} is too large a number.")
     return values
 
 
+def _floats(cells: Cells, name: str, decimal: str | None) -> NDArray[np.float64]:
+    return np.array(pc.cast(plain_numbers(cells, name, decimal), pa.float64()), dtype=float)
+
+
 def plain_numbers(cells: Cells, name: str, decimal: str | None) -> pa.ChunkedArray:
     """A column's numbers spelt as programs spell them, with null where one is missing."""
     column = cells.columns[name]
-    point_is_usual = decimal == "point" or (decimal is None and cells.delimiter != ";")
-    if point_is_usual and matches(column, r"^-?\d+(\.\d+)?([eE][-+]?\d+)?$").all():
+    if _point_is_usual(cells, decimal) and matches(column, r"^-?\d+(\.\d+)?([eE][-+]?\d+)?$").all():
         return column
     column = pc.replace_substring(pc.utf8_normalize(column, "NFKC"), "−", "-")
     missing = is_missing(column)
@@ -54,9 +75,15 @@ def plain_numbers(cells: Cells, name: str, decimal: str | None) -> pa.ChunkedArr
     if not fits[decimal].all():
         row = int(fits[decimal].argmin())
         elsewhere = f" with a decimal {decimal}" * any(fit[row] for fit in fits.values())
-        raise InputError(f"{cells.quote(name, row)} is not a number{elsewhere}. Correct this row.")
+        is_word = not matches(column[row : row + 1], NUMERIC)[0]
+        remedy = ", or set missing if that stands for no value" * is_word
+        raise InputError(f"{cells.quote(name, row)} is not a number{elsewhere}. Correct this row{remedy}.")
     column = pc.replace_substring(pc.replace_substring_regex(column, _GROUPING[decimal] + r"|^\+", ""), ",", ".")
     return pc.if_else(pa.array(missing), None, column)
+
+
+def _point_is_usual(cells: Cells, decimal: str | None) -> bool:
+    return decimal == "point" or (decimal is None and cells.delimiter != ";")
 
 
 def _decimal_mark(cells: Cells, name: str, fits: dict[str, NDArray[np.bool_]]) -> str:

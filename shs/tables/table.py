@@ -1,36 +1,34 @@
 """Open a table, put its rows in order of time, and deal with the values that are missing."""
 
-import gzip
-import zlib
+import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from shs.errors import Caveat, InputError
-from shs.tables.cells import Cells
-from shs.tables.delimited import read_delimited
+from shs.tables.formats import read_cells
 from shs.tables.header import Wanted, shown
-from shs.tables.numbers import is_missing, read_numbers
+from shs.tables.memory import IN_MEMORY, MemoryTable, Tabular, as_source
+from shs.tables.numbers import NUMERIC, is_missing, read_numbers
 from shs.tables.settings import SECONDS_IN, Settings, check_choice
 from shs.tables.times import read_times
-from shs.tables.workbook import read_workbook
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LONG_GAP = 10  # times the usual step
+_FEW_GAPS = 12  # or a hundredth of the steps
 
 
 class Table:
     """Named columns of a file. With a `time` column the rows are oldest first, and `times` counts from the first.
 
     `values` are the columns that need a number in every row. The `sparse` ones may have empty cells, and the
-    `optional` ones may also be absent. A time of 'day + hour' joins two columns.
+    `optional` ones may also be absent. A time of 'day + hour' joins columns.
     """
 
     def __init__(
         self,
-        file: Path,
+        file: Tabular,
         *,
         time: str | None = None,
         values: Sequence[str] = (),
@@ -43,17 +41,20 @@ class Table:
         self._settings = Settings.checked(settings or {})
         time_columns = time.split(" + ") if time else []
         wanted = Wanted((*time_columns, *values, *sparse), tuple(optional))
-        self._cells = _open(Path(file), wanted, self._settings)
-        self._skip_missing(time_columns, values)
-        if not len(self):
-            raise InputError(f"{self._cells.file} has no rows of data below its header.")
+        source = as_source(file)
         self.times = np.zeros(0)
-        if time:
-            if len(time_columns) > 1:
-                self._cells.columns[time] = pc.binary_join_element_wise(
-                    *map(self._cells.columns.get, time_columns), " "
-                )
-            self._order(time, read_times(self._cells, time, time_unit, self._settings))
+        try:
+            self._cells = read_cells(source, wanted, self._settings)
+            self._skip_missing(time_columns, values)
+            if not len(self):
+                raise InputError(f"{self._cells.file} has no rows of data below its header.")
+            if time:
+                self._order(time, read_times(self._cells, time_columns, time_unit, self._settings))
+        except MemoryError:
+            raise InputError(
+                f"{IN_MEMORY if isinstance(source, MemoryTable) else source} is too large for the memory that is free. "
+                "Keep only the rows and columns that you need."
+            ) from None
 
     def __len__(self) -> int:
         return len(self._cells.lines)
@@ -72,13 +73,13 @@ class Table:
     def texts(self, name: str) -> list[str]:
         return list(self._cells.columns[name].to_pylist())
 
-    def sparse_numbers(self, name: str) -> NDArray[np.float64]:
+    def sparse_numbers(self, name: str, unit: str | None = None) -> NDArray[np.float64]:
         """A column's numbers, with NaN in the rows that have none."""
-        return read_numbers(self._cells, name, self._settings.decimal)
+        return read_numbers(self._cells, name, self._settings.decimal, unit)
 
-    def numbers(self, name: str) -> NDArray[np.float64]:
+    def numbers(self, name: str, unit: str | None = None) -> NDArray[np.float64]:
         """A number for each row. Gaps are filled as the setting `missing` says, or else refused."""
-        values = self.sparse_numbers(name)
+        values = self.sparse_numbers(name, unit)
         gaps = np.isnan(values)
         if not gaps.any():
             return values
@@ -94,6 +95,23 @@ class Table:
             return np.where(gaps, 0.0, values)
         return values[np.maximum.accumulate(np.where(gaps, 0, np.arange(len(values))))]
 
+    def warn_of_long_gaps(self) -> None:
+        """If a few gaps make up most of the time, the rows before them outweigh all the others."""
+        steps, span = np.diff(self.times), self.times[-1]
+        few = max(_FEW_GAPS, len(steps) // 100)
+        if not span > 0 or few * steps.max() <= span / 2:
+            return
+        usual = np.median(steps[steps > 0])
+        gaps = np.sort(steps[steps > _LONG_GAP * usual])[::-1][:few]
+        if gaps.sum() > span / 2:
+            count = f"{len(gaps):,} gaps make" if len(gaps) > 1 else "one gap makes"
+            message = (
+                f"{self.where(int(steps.argmax()) + 1)}: {count} up {gaps.sum() / span:.0%} of the time, and so "
+                f"most of any average. The longest ends at this row and lasts {gaps[0]:g}, where the usual step is "
+                f"{usual:g}. Check the dates, or use a part of the record that has no such gap."
+            )
+            self._cells.warnings.append(Caveat("long_gaps", message))
+
     def _no_value(self, name: str, gaps: NDArray[np.bool_], remedies: str) -> InputError:
         row = int(gaps.argmax())
         text = shown(self._cells.columns[name][row].as_py())
@@ -105,6 +123,9 @@ class Table:
         )
 
     def _skip_missing(self, time_columns: Sequence[str], values: Sequence[str]) -> None:
+        for name in values if self._settings.missing else ():
+            column = self._cells.columns[name]
+            self._cells.columns[name] = pc.if_else(pc.match_substring_regex(column, NUMERIC), column, "")
         skipping = self._settings.missing == "skip"
         for name in [*time_columns, *values] if skipping else time_columns:
             gaps = is_missing(self._cells.columns[name])
@@ -119,10 +140,10 @@ class Table:
         newest_first = (steps < 0).sum() > (steps > 0).sum()
         astray = steps > 0 if newest_first else steps < 0
         if astray.any() and self._settings.unordered is None:
+            row = int(astray.argmax()) + 1
             raise InputError(
-                f"{self._cells.quote(name, int(astray.argmax()) + 1)} is out of order: this row is "
-                f"{'later' if newest_first else 'earlier'} than the one above it. Set unordered to sort, "
-                "or, if the clocks were put back there, set timezone (such as Europe/Berlin)."
+                f"{self._cells.quote(name, row)} is out of order: this row is "
+                f"{'later' if newest_first else 'earlier'} than the one above it. {self._remedy(name, times, row)}"
             )
         self.times = times
         if newest_first or astray.any():
@@ -130,17 +151,16 @@ class Table:
             rows = rows[np.argsort(times[rows], kind="stable")]
             self._cells.keep(rows)
             self.times = times[rows]
+        if astray.any():
+            self.warn_of_long_gaps()
 
-
-def _open(file: Path, wanted: Wanted, settings: Settings) -> Cells:
-    try:
-        if file.exists() and not (file.is_file() or file.is_fifo()):
-            raise InputError(f"{file} is not a file.")
-        data = file.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
-    except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"cannot read {file}: {getattr(error, 'strerror', None) or error}.") from None
-    if data.startswith(_WORKBOOK_MARKS):
-        return read_workbook(str(file), data, wanted, settings)
-    return read_delimited(str(file), data, wanted, settings.encoding)
+    def _remedy(self, name: str, times: NDArray[np.float64], row: int) -> str:
+        """Sorting mends only rows that are shuffled. In other files it would mix days or series."""
+        is_clock = re.match(r"\d\d?:\d\d", self._cells.columns[name][row].as_py())
+        if is_clock and abs(times[row] - times[row - 1]) > np.ptp(times) / 2:
+            return f"If a new day begins there, join the column of dates to this one, as in 'date + {name}'."
+        stacked = " If another series begins there, keep only one." * int((times[:row] == times[row]).any())
+        return (
+            f"If the clocks were put back there, set timezone (such as Europe/Berlin).{stacked} "
+            "Only if the rows are shuffled, set unordered to sort."
+        )

@@ -1,6 +1,7 @@
 """A column of times, however they are written, as the time since the earliest."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,8 +13,12 @@ from numpy.typing import NDArray
 from shs.errors import Caveat, InputError
 from shs.tables.cells import Cells
 from shs.tables.dates import read_dates
+from shs.tables.intervals import interval_starts
 from shs.tables.numbers import is_number, matches, plain_numbers, read_numbers
 from shs.tables.settings import SECONDS_IN, TICKS_IN_A_SECOND, Settings
+from shs.tables.split_times import join_times
+from shs.tables.typical_year import as_one_year
+from shs.tables.units import is_duration, split_units
 from shs.tables.zones import NANOSECONDS
 
 _EPOCH_SECONDS = (6.3e8, 2.9e9)  # the years 1990 to 2060
@@ -21,23 +26,40 @@ _SPREADSHEET_DAYS = (32874, 58440)  # the same years
 _DIGIT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:([01]\d|2[0-4])(?:([0-5]\d)([0-5]\d)?)?)?$"
 
 
-def read_times(cells: Cells, name: str, unit: str, settings: Settings) -> NDArray[np.float64]:
-    """Dates and epoch times come in `unit`. Plain numbers keep the unit that they have."""
-    column = cells.columns[name]
+def read_times(cells: Cells, names: Sequence[str], unit: str, settings: Settings) -> NDArray[np.float64]:
+    """From one column or several. Dates, durations and epoch times come in `unit`. Plain numbers keep their own."""
+    name = " + ".join(names)
+    starts = replace(cells, columns={each: interval_starts(cells, each) for each in names})
+    column, settings = join_times(starts, names, settings) if len(names) > 1 else (starts.columns[name], settings)
+    cells.columns.setdefault(name, column)  # for messages
+    cells = replace(cells, columns={name: column})
     if settings.time_format is None:
         sample = column[:9].to_pylist()
+        if any(map(is_duration, split_units(column[:9])[1].to_pylist())):
+            durations = read_numbers(cells, name, settings.decimal, "s")
+            return (durations - durations.min()) / SECONDS_IN[unit]
+        stamps = None
         if sum(map(is_number, sample)) <= len(sample) / 2:
-            return _elapsed(read_dates(cells, name, settings), unit)
-        if re.match(_DIGIT_DATE, sample[0]) and matches(column, _DIGIT_DATE).all():
-            padded = replace(cells, columns={name: pc.utf8_rpad(column, 14, "0")})
-            with suppress(InputError):
-                return _elapsed(read_dates(padded, name, settings), unit)
+            stamps = read_dates(cells, name, settings)
+        elif re.match(_DIGIT_DATE, sample[0]) and matches(column, _DIGIT_DATE).all():
+            stamps = _digit_dates(cells, name, settings)
+        if stamps is not None:
+            return _elapsed(as_one_year(cells, name, stamps, settings.unordered is not None), unit)
     numbers = read_numbers(cells, name, settings.decimal)
     time_format = settings.time_format or _time_format(cells, name, numbers, unit)
     if time_format == "spreadsheet":
         return np.round((numbers - numbers.min()) * 86400, 3) / SECONDS_IN[unit]  # they keep milliseconds
     elapsed = _differences(cells, name, numbers, settings)
     return elapsed if time_format == "number" else elapsed / (TICKS_IN_A_SECOND[time_format] * SECONDS_IN[unit])
+
+
+def _digit_dates(cells: Cells, name: str, settings: Settings) -> NDArray[np.int64] | None:
+    """None if these numbers only look like dates. A fault of the time zone does not make them numbers."""
+    try:
+        stamps = read_dates(cells, name, Settings(date_order="year_first"))
+    except InputError:
+        return None
+    return read_dates(cells, name, replace(settings, date_order="year_first")) if settings.timezone else stamps
 
 
 def _elapsed(nanoseconds: NDArray[np.int64], unit: str) -> NDArray[np.float64]:
@@ -48,7 +70,7 @@ def _elapsed(nanoseconds: NDArray[np.int64], unit: str) -> NDArray[np.float64]:
 def _differences(cells: Cells, name: str, numbers: NDArray[np.float64], settings: Settings) -> NDArray[np.float64]:
     """Subtract the earliest time, in decimal arithmetic where floats would lose the last digits."""
     if numbers.min() > 100 * np.ptp(numbers):
-        with suppress(pa.ArrowInvalid):
+        with suppress(pa.ArrowInvalid, InputError):
             exact = pc.cast(plain_numbers(cells, name, settings.decimal), pa.decimal128(37, 12))
             return np.array(pc.cast(pc.subtract(exact, pc.min(exact)), pa.float64()))
     return numbers - numbers.min()

@@ -7,7 +7,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from shs.errors import InputError, suggestion
 from shs.tables.cells import Cells, collect
-from shs.tables.header import HEAD_ROWS, Row, Wanted, find_header, no_header
+from shs.tables.footer import footer_start
+from shs.tables.header import Row, Wanted, find_header, no_header
+from shs.tables.limits import HEAD_ROWS
 from shs.tables.settings import Settings
 
 
@@ -21,7 +23,10 @@ def read_workbook(file: str, data: bytes, wanted: Wanted, settings: Settings) ->
     ((name, header),) = headers.items()
     body = sheets[name][header.index + 1 :]
     cells = Cells(f"{file}, sheet '{name}'", None, body[:HEAD_ROWS])
-    collect(cells, header, enumerate(body, header.index + 2))
+    tail = body[-HEAD_ROWS:]
+    end = len(body) - len(tail) + footer_start(header, cells.sample, tail)
+    collect(cells, header, enumerate(body[:end], header.index + 2))
+    cells.report_footer(header.index + 2 + end, body[end:])
     return cells
 
 

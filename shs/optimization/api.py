@@ -158,7 +158,7 @@ def _free_parameters(simulator: Simulator, chosen: Sequence[str] | None) -> tupl
 
 def _fingerprint(model: Model, *settings: float) -> str:
     hashes = []
-    for file in model.data_files:
+    for file in filter(Path.is_file, model.data_files):  # A table in memory has its digest in input_specs.
         with file.open("rb") as stream:
             hashes.append(hashlib.file_digest(stream, "sha256").hexdigest())
     return digest(model.text, model.theta, model.constants, model.input_specs, model.horizon, hashes, settings)

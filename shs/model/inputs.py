@@ -164,7 +164,8 @@ def _trace(what: str, node: Node, context: Context) -> Recorded | Trace:
         repeated = times[~last_of_its_time]
         message = (
             f"{file.name}: {len(repeated)} rows have the same time as the row after them, first at t = "
-            f"{repeated[0]:g}. Of rows with equal times, the last counts."
+            f"{repeated[0]:g}. Of rows with equal times, the last counts. "
+            "If the clocks were put back there, set timezone."
         )
         context.warnings.append(Caveat("duplicate_times", message))
         times, values = times[last_of_its_time], values[last_of_its_time]

@@ -26,6 +26,7 @@ _ZONE = r"(?P<zone>[a-z]{1,5})? *(?:(?P<sign>[-+])(?P<zone_hour>\d{1,2}):?(?P<zo
 _STAMP = rf"^(?:(?:{WEEKDAY},? +)?{_DATE}(?:$|[t_:, ]+))?(?:{_CLOCK} *{_ZONE})?$"
 _WHOLE_DATE = rf"^((?:\d{{1,4}}|{MONTH})[-/. ](?:\d\d?|{MONTH})[-/., ]+\d{{1,4}})[-t_:, ]+"
 _EXPANSIONS = {  # what puts the marks back into a compact stamp
+    r"^(\d{4})(\d\d)(\d\d)[-t_: ]?(\d\d)(\d\d)(\d\d)": r"\1-\2-\3 \4:\5:\6",
     r"^(\d{4})(\d\d)(\d\d)[-t_: ]*": r"\1-\2-\3 ",
     _WHOLE_DATE + r"(\d\d)(\d\d)(\d\d)($|[^\d:])": r"\1 \2:\3:\4\5",
     _WHOLE_DATE + r"(\d\d?)(\d\d)($|[-+ a-z])": r"\1 \2:\3\4",
@@ -51,15 +52,21 @@ def read_dates(cells: Cells, name: str, settings: Settings) -> Integers:
 
 def _parts(cells: Cells, name: str) -> dict[str, pa.ChunkedArray]:
     text = pc.utf8_lower(pc.utf8_normalize(cells.columns[name], "NFKC"))
-    found = pc.extract_regex(text, _STAMP)
+    found = pc.extract_regex(_expanded(text, 9), _STAMP)
     if found.null_count:
-        for compact, expanded in _EXPANSIONS.items():
-            text = pc.replace_substring_regex(text, compact, expanded)
-        found = pc.extract_regex(text, _STAMP)
+        found = pc.extract_regex(_expanded(text, len(text)), _STAMP)
     if found.null_count:
         row = int(np.asarray(found.is_null()).argmax())
         raise InputError(f"{cells.quote(name, row)} is not a date or a time such as 2024-01-31 13:45:00.")
     return {part.name: pc.struct_field(found, part.name) for part in found.type}
+
+
+def _expanded(text: pa.ChunkedArray, rows: int) -> pa.ChunkedArray:
+    """With the marks that so many of the first rows need."""
+    for compact, expanded in _EXPANSIONS.items():
+        if not matches(text[:rows], _STAMP).all() and matches(text[:rows], compact).any():
+            text = pc.replace_substring_regex(text, compact, expanded)
+    return text
 
 
 def _integers(part: pa.ChunkedArray) -> Integers:

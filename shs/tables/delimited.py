@@ -160,7 +160,7 @@ def _read_regular(cells: Cells, data: bytes, header: Header) -> bool:
     delimiter, above = str(cells.delimiter), header.index + 1 + has_units
     if delimiter == " " or any(map(is_units, cells.sample[has_units:][:1])):
         return False
-    if b"\n#" in data or b' "' in data:
+    if (b"#" in data and b"\n#" in data) or (b'"' in data and b' "' in data):  # One byte is found much sooner.
         return False
     positions = header.positions(cells.file)
     names = [str(place) for place in range(len(header.cells))]

@@ -43,12 +43,12 @@ class _Shape:
 
     def is_data(self, row: Row) -> bool:
         key, *others = (_cell(row, place) for place in self.places)
-        if not _is_value(key) or self._is_summary(row) or self._is_labelled(row):
+        if not _is_value(key) or self._is_summary(row) or self._is_sentence(row) or self._is_labelled(row):
             return False
         return _is_date(key) or all(_is_value(cell) or cell.lower() in NO_VALUE for cell in others)
 
     def begins_notes(self, row: Row, after_blank: bool) -> bool:
-        if self._is_summary(row):
+        if self._is_summary(row) or (after_blank and self._is_sentence(row)):
             return True
         if self._is_labelled(row):
             return after_blank or _is_date(self.example[0])
@@ -61,6 +61,11 @@ class _Shape:
     def _is_summary(self, row: Row) -> bool:
         is_summary, is_usual = (_SUMMARY.fullmatch(next(filter(None, each), "")) for each in (row, self.example))
         return bool(is_summary and not is_usual)
+
+    def _is_sentence(self, row: Row) -> bool:
+        """Whether a lone cell has small letters, where the data have several cells and begin with none."""
+        cells, usual = (list(filter(None, each)) for each in (row, self.example))
+        return len(cells) == 1 < len(usual) and cells[0] != cells[0].upper() and usual[0] == usual[0].upper()
 
     def _is_labelled(self, row: Row) -> bool:
         """Whether the one wanted value follows words, where the data have a time or a number."""

@@ -103,8 +103,9 @@ def _required_cells(row: Row, header: Header) -> list[str]:
 
 def _gives_widths(row: Row, below: Sequence[Row], header: Header) -> bool:
     """Whether this is an RDB file's row of widths and types, such as 20d and 14n, and not values with units."""
-    cells = list(filter(None, row))
-    if len(cells) < 2 or not all(map(_WIDTH_AND_TYPE.fullmatch, cells)) or not any(map(looks_like_data, cells)):
+    codes = [cell for cell in row if _WIDTH_AND_TYPE.fullmatch(cell)]
+    is_all_codes = all(cell in codes for cell in _required_cells(row, header))
+    if len(codes) < 2 or not is_all_codes or not any(map(looks_like_data, codes)):
         return False
     values = [cell for following in below for cell in _required_cells(following, header)]
     return not any(re.fullmatch(r"[\d.,]+ ?[a-zμµ]+", cell, re.IGNORECASE) for cell in values)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shs.errors import Caveat
+from shs.errors import Caveat, InputError
 from shs.tables.cells import Cells
 
 _TO = r"(?P<mark> *(?:--?|[–—−~/]|\.\.|to|bis|until) *)"
@@ -36,8 +36,12 @@ def interval_starts(cells: Cells, name: str) -> pa.ChunkedArray:
     if start_of is None:
         return column
     distinct = column.unique()
-    starts = pa.array([start_of(_plain(cell)) or cell for cell in distinct.to_pylist()], pa.string())
-    return pc.take(starts, pc.index_in(column, distinct))
+    starts = pa.array([start_of(_plain(cell)) for cell in distinct.to_pylist()], pa.string())
+    starts = pc.take(starts, pc.index_in(column, distinct))
+    if starts.null_count:
+        row = pc.index(starts.is_null(), True).as_py()
+        raise InputError(f"{cells.quote(name, row)} is not an interval, as other rows are. Correct this row.")
+    return starts
 
 
 def _plain(cell: str) -> str:
@@ -47,9 +51,10 @@ def _plain(cell: str) -> str:
 def _reading(cells: Cells, name: str, sample: Sequence[str]) -> Callable[[str], str | None] | None:
     """The function that gives a cell's start, if the cells are intervals."""
     clocks = [found for found in map(_CLOCKS.fullmatch, sample) if found and not _is_offset(found)]
-    if clocks and (not all(map(_may_be_offset, clocks)) or _ends_advance(cells, name, clocks)):
+    doubtful = list(filter(_may_be_offset, clocks))
+    if 2 * len(clocks) > len(sample) and (2 * len(doubtful) < len(clocks) or _ends_advance(cells, name, doubtful)):
         return _clock_start
-    if any(map(_DAYS.fullmatch, sample)):
+    if 2 * sum(bool(_DAYS.fullmatch(cell)) for cell in sample) > len(sample):
         return lambda cell: found["start"] if (found := _DAYS.fullmatch(cell)) else None
     numbers = list(filter(None, map(_NUMBERS.fullmatch, sample)))
     steps = [pair for pair in pairwise(numbers) if pair[0]["start"] != pair[1]["start"]]
@@ -80,7 +85,8 @@ def _ends_advance(cells: Cells, name: str, clocks: Sequence[re.Match[str]]) -> b
     steps = [(one, other) for one, other in pairwise(spans) if one[0] != other[0]]
     if 2 * sum(_follow(*step) for step in steps) > len(steps):
         return True
-    if steps and all(one[1] != other[1] for one, other in steps) and all(start < end for start, end in spans):
+    changes = sum(one[1] != other[1] for one, other in pairwise(spans))
+    if changes > max(1, len(spans) / 3) and all(start < end for start, end in spans):
         message = (
             f"{cells.quote(name, 0)} may be an interval or a time with an offset, and was read as the latter. "
             "If it is an interval, put spaces around the dash."
@@ -105,7 +111,7 @@ def _minutes(clock: str) -> int:
 def _clock_start(cell: str) -> str | None:
     """A zone, am or pm that is written once holds for both ends."""
     found = _CLOCKS.fullmatch(cell)
-    if not found:
+    if not found or _is_offset(found):
         return None
     start, end = found["start"], found["end"] or ""
     if end.endswith("m") and not start.endswith("m"):

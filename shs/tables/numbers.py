@@ -30,6 +30,8 @@ def matches(column: pa.ChunkedArray, pattern: str) -> NDArray[np.bool_]:
 
 
 def is_missing(column: pa.ChunkedArray) -> NDArray[np.bool_]:
+    if len(column) and pc.min(pc.binary_length(column)).as_py() > max(map(len, NO_VALUE)):  # as dates are
+        return np.zeros(len(column), bool)
     return np.asarray(pc.is_in(pc.ascii_lower(column), pa.array(NO_VALUE)))
 
 

@@ -40,5 +40,5 @@ def read_series(
     table = Table(file, time=time or order_by, values=columns, time_unit=time_unit, settings=settings)
     values = table.numbers(value, unit) * scale if value else None
     if time:
-        table.warn_of_long_gaps()
+        table.warn_of_long_gaps(are_arrivals=not value)
     return Series(table.times if time else None, values, table.warnings)

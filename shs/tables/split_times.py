@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,7 @@ _NAMES = {
 }
 _OF_NO_FIXED_LENGTH = re.compile(r"week|quarter|period|slot|block")
 _CLOCK_PARTS = ("hour", "minute", "second")
-_NUMBER = re.compile(r"\d{1,6}([.,]\d+)?")
+_PART = re.compile(rf"\d{{1,6}}([.,]\d*)?(e[-+]?\d+)?|{MONTH}")
 _WHOLE_DATE = re.compile(r"\d{8}|\w+[-/. ]+\w+[-/., ]+\d")
 
 
@@ -38,15 +39,16 @@ def join_times(cells: Cells, names: Sequence[str], settings: Settings) -> tuple[
     parts: dict[str, str] = {}
     has_whole_date = False
     for name in names:
-        column, first = cells.columns[name], cells.columns[name][0].as_py().lower()
-        if _NUMBER.fullmatch(first) or re.fullmatch(MONTH, first):
+        column = cells.columns[name]
+        sample = pc.utf8_lower(column[:9]).to_pylist()
+        if 2 * sum(bool(_PART.fullmatch(cell)) for cell in sample) > len(sample):
             is_dated = has_whole_date or len(texts["date"]) >= 3 or bool({"day", "day of year"} & parts.keys())
             part = _part(cells, name, parts, is_dated)
             parts |= {part: name} if part else {}
             kind = None if part in _CLOCK_PARTS else "date"
         else:
-            kind = _kind(first)
-            has_whole_date |= kind == "date" and bool(_WHOLE_DATE.search(first))
+            kind = mode(map(_kind, sample))
+            has_whole_date |= kind == "date" and any(map(_WHOLE_DATE.search, sample))
         if kind:
             texts[kind].append(column)
     date = {part: name for part, name in parts.items() if part not in _CLOCK_PARTS}
@@ -85,10 +87,7 @@ def _part(cells: Cells, name: str, taken: Mapping[str, str], is_dated: bool) -> 
 def _date(cells: Cells, parts: Mapping[str, str], settings: Settings) -> pa.ChunkedArray:
     if "month" not in parts and (name := parts.get("day of year") or parts.get("day")):
         return _day_of_year(cells, parts.get("year"), name, settings)
-    text = {
-        part: pc.utf8_lpad(pc.replace_substring_regex(cells.columns[name], r"[.,]0*$", ""), 2, "0")
-        for part, name in parts.items()
-    }
+    text = {part: _date_part(cells, name, settings) for part, name in parts.items()}
     if "day of year" in text:
         raise InputError(
             f"{cells.file}: column '{parts['day of year']}' counts the days of a year. Leave out the month."
@@ -97,6 +96,14 @@ def _date(cells: Cells, parts: Mapping[str, str], settings: Settings) -> pa.Chun
     if "year" not in text:
         return _joined("-", "2004" if matches(within, "(?i)^(02|feb.*)-29").any() else "2001", within)
     return _joined("-", text["year"], within)
+
+
+def _date_part(cells: Cells, name: str, settings: Settings) -> pa.ChunkedArray:
+    if matches(cells.columns[name], f"(?i)^{MONTH}$").all():
+        return cells.columns[name]
+    values = read_numbers(cells, name, settings.decimal)
+    _check(cells, name, (values % 1 == 0) & (values >= 0) & (values < 1e4), "a part of a date")
+    return _digits(values.astype(np.int64), 2)
 
 
 def _day_of_year(cells: Cells, year: str | None, day: str, settings: Settings) -> pa.ChunkedArray:

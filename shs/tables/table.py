@@ -95,10 +95,13 @@ class Table:
             return np.where(gaps, 0.0, values)
         return values[np.maximum.accumulate(np.where(gaps, 0, np.arange(len(values))))]
 
-    def warn_of_long_gaps(self) -> None:
-        """If a few gaps make up most of the time, the rows before them outweigh all the others."""
+    def warn_of_long_gaps(self, are_arrivals: bool = False) -> None:
+        """If a few gaps make up most of the time, the rows before them outweigh all the others.
+
+        Arrivals come in bursts, so among them only the very longest gaps are suspect.
+        """
         steps, span = np.diff(self.times), self.times[-1]
-        few = max(_FEW_GAPS, len(steps) // 100)
+        few = _FEW_GAPS if are_arrivals else max(_FEW_GAPS, len(steps) // 100)
         if not span > 0 or few * steps.max() <= span / 2:
             return
         usual = np.median(steps[steps > 0])

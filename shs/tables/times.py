@@ -35,7 +35,7 @@ def read_times(cells: Cells, names: Sequence[str], unit: str, settings: Settings
     cells = replace(cells, columns={name: column})
     if settings.time_format is None:
         sample = column[:9].to_pylist()
-        if any(map(is_duration, split_units(column[:9])[1].to_pylist())):
+        if sum(map(is_duration, split_units(column[:9])[1].to_pylist())) >= len(sample) / 2:
             durations = read_numbers(cells, name, settings.decimal, "s")
             return (durations - durations.min()) / SECONDS_IN[unit]
         stamps = None
@@ -56,10 +56,11 @@ def read_times(cells: Cells, names: Sequence[str], unit: str, settings: Settings
 def _digit_dates(cells: Cells, name: str, settings: Settings) -> NDArray[np.int64] | None:
     """None if these numbers only look like dates. A fault of the time zone does not make them numbers."""
     try:
-        stamps = read_dates(cells, name, Settings(date_order="year_first"))
+        return read_dates(cells, name, replace(settings, date_order="year_first"))
     except InputError:
+        if settings.timezone and _digit_dates(cells, name, Settings()) is not None:
+            raise
         return None
-    return read_dates(cells, name, replace(settings, date_order="year_first")) if settings.timezone else stamps
 
 
 def _elapsed(nanoseconds: NDArray[np.int64], unit: str) -> NDArray[np.float64]:

@@ -59,4 +59,6 @@ def _runs_on(stamps: Stamps, folded: Stamps, seams: NDArray[np.bool_]) -> bool:
     if folded[-1] - folded[0] > 367 * _DAY or ((steps <= 0) & (before != 0)).any():
         return False
     earliest, latest = (ends[seams].view("M8[ns]").astype("M8[M]") for ends in (folded[:-1] - _DAY, folded[1:] + _DAY))
-    return bool((earliest != latest).all() and steps[seams].max() <= max(2 * _DAY, 2 * int(steps[~seams].max())))
+    usual = steps[~seams & (steps > 0)]
+    longest = 2 * max(_DAY, int(usual.min()) if len(usual) else 0)
+    return bool((earliest != latest).all() and steps[seams].max() <= longest)

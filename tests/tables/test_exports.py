@@ -63,6 +63,8 @@ TIMES = [
     ("YY,MM,DD,hh,mm,ss", "{a:%y,%m,%d,%H,%M,%S}.5"),
     ("month,day,year,hour", "{a:%b,%d,%Y,%H}"),
     ("hour,day,month,year", "{a.hour}.0,{a.day}.0,{a.month}.0,{a.year}.0"),
+    ("y,m,d,h", "{a.year:e},{a.month:e},{a.day:e},{a.hour:e}"),
+    ("month,day,hour", "3,{day},{a.hour}"),
     ("c1,c2,c3,c4,c5", "{a:%Y,%m,%d,%H,%M}"),
     ("YEAR,MO,DY,HR", "{a.year},{a.month},{a.day},{a.hour}.5"),
     ("year,month,day,clock", "{a:%Y,%m,%d,%H:%M}"),
@@ -79,7 +81,9 @@ TIMES = [
 @pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize(("columns", "form"), TIMES)
 def test_every_way_to_write_a_time_gives_the_clean_series(read, columns, form, direction):
-    times = [form.format(a=a, b=a + HOUR, ending=a.hour + 1, packed=100 * a.hour + 15) for a in STARTS]
+    times = [
+        form.format(a=a, b=a + HOUR, ending=a.hour + 1, day=a.day % 31 + 5, packed=100 * a.hour + 15) for a in STARTS
+    ]
     lines = [f"{time},{value}" for time, value in zip(times, VALUES, strict=True)]
     series = read(f"{columns},v", *lines[::direction], time=columns.replace(",", " + "))
     assert (series.times.tolist(), series.values.tolist(), codes(series)) == (list(range(16)), VALUES, [])
@@ -106,6 +110,11 @@ def test_every_way_to_write_a_time_gives_the_clean_series(read, columns, form, d
 )
 def test_intervals_are_told_from_offsets(read, times, hours):
     assert read("time,v", *rows(times)).times.tolist() == hours
+
+
+def test_what_fits_neither_intervals_nor_offsets_is_warned_of(read):
+    times = [f"2024-03-0{day} 08:00-{end:02}:00" for day, end in enumerate([9, 10, 9, 11], 1)]
+    assert codes(read("time,v", *rows(times))) == ["ambiguous_times"]
 
 
 def test_real_offsets_are_never_taken_for_intervals(read):
@@ -165,6 +174,7 @@ FOOTERS = [
     ["Total,9", "Average,3", "Highest value,6"],
     [",", "Legend,", "code,meaning", "1,estimated"],
     ["Number of records,3"],
+    ["", "2024 © Agency"],
 ]
 
 
@@ -245,6 +255,9 @@ def test_real_gaps_are_kept_and_warned_of(read, times, options, last):
 def test_random_arrivals_and_yearly_rows_are_ordinary(read):
     arrivals = np.random.default_rng(0).exponential(size=2000).cumsum()
     assert codes(read("time,v", *rows(arrivals))) == []
+    bursts = [row + 1000 * (row // 100) for row in range(5000)]
+    assert codes(read("time,v", *rows(bursts), value=None)) == []
+    assert codes(read("time,v", *rows(bursts))) == ["long_gaps"]
     series = read("time,v", *rows(["2021-01-31", "2022-02-01", "2023-02-02"]), time_unit="d")
     assert (series.times.tolist(), codes(series)) == ([0, 366, 732], [])
 
@@ -291,9 +304,12 @@ def test_units_that_differ_are_refused_or_converted(read, cells, unit, values):
         (["time,v", "0,1", "# restarted", "2,x"], {}, "line 4: 'x'"),
         (["time,v", "2024-01-01 00:00,1", "2024-01-01 01"], {}, "line 3: .* missing"),
         (["time,v", *rows(["22:00-23:00", "23:00-00:00", "00:00-01:00"])], {}, "line 4: .* new day.*'date . time'.$"),
+        (["time,v", *rows(["08:00-09:00", "09:00-10:00", "10:00-11:"])], {}, "line 4: .* not an interval"),
+        (["time,v", *rows(["2024-01-01", "2024-01-02", "2024-03-01", "2004-04-22"])], {}, "line 5: .* out of order"),
         (["time,v", *rows([0, 1, 2, 0, 1, 2])], {}, "line 5: .* another series"),
         (["time,v", "2024033101,1", "2024033102,1"], {"timezone": "Europe/Berlin"}, "line 3: .* clocks skip it"),
         (["y,m,d,v", "2023,2,28,1", "2023,2,29,1"], {"time": "y + m + d"}, "line 3: '2023-02-29'"),
+        (["y,m,d,v", "2023,x,1,1", "2023,2,2,1", "2023,2,3,1"], {"time": "y + m + d"}, "line 2: 'x' in column 'm'"),
         (["y,doy,v", "2023,365,1", "2023,366,1"], {"time": "y + doy"}, "line 3: '366'"),
         (["d,h,v", "2023-01-01,24,1", "2023-01-01,25,1"], {"time": "d + h"}, "line 3: .* hour"),
         (["d,h,m,v", "2023-01-01,1,75,1"], {"time": "d + h + m"}, "line 2: '75'"),

@@ -64,11 +64,15 @@ class RunFolder:
                 out.mkdir(parents=True, exist_ok=True)
             folder = cls(out.resolve() if out else _new_folder(record))
             _check_unused(out or folder.path)  # before the lock puts a file there
+        except OSError as error:
+            raise _unwritable(out or OUTPUTS.absolute(), error) from None
+        try:
             with folder.locked():
                 _check_unused(out or folder.path)
                 folder._write(record)
         except OSError as error:
-            raise _unwritable(out or OUTPUTS.absolute(), error) from None
+            folder.vacate(keep_folder=out is not None)
+            raise _unwritable(folder.path, error) from None
         return folder
 
     @contextmanager
@@ -174,11 +178,14 @@ class RunFolder:
             if entry.name not in _LOCKS:
                 shutil.rmtree(entry) if entry.is_dir() else when_free(entry.unlink)
 
-    def remove_locks(self) -> None:
-        """Of a discarded run. Windows keeps one that the tracker still holds, which is in nobody's way."""
+    def vacate(self, keep_folder: bool) -> None:
+        """Remove the locks of a run that is gone. Windows keeps one that the tracker holds, which blocks nothing."""
         for name in _LOCKS:
             with suppress(OSError):
                 (self.path / name).unlink()
+        if not keep_folder:
+            with suppress(OSError):
+                self.path.rmdir()
 
 
 def slug(text: str, length: int = 60) -> str:

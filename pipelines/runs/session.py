@@ -61,10 +61,7 @@ class Session:
 
     def _withdraw(self, folder: RunFolder) -> None:
         """Bad input leaves no run behind, so the corrected command can use the same --out."""
-        folder.remove_locks()
-        if self.out is None:
-            with suppress(OSError):
-                folder.path.rmdir()
+        folder.vacate(keep_folder=self.out is not None)
         if self._tracker:
             self._tracker.leave()
 

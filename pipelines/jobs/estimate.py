@@ -26,7 +26,7 @@ _LEVELS_ONLY = ("capacity", "level", "losses", "losses_are", "kind", "loss_price
 class Settings(ModelSettings):
     model: str | None = setting(None, "For a log of events: a built-in model, or the path of a model file.")
     horizon: float | None = setting(None, "Use only this much of the log. Default: all.", above=0)
-    log: Path | None = setting(None, "The table of levels or of events: CSV or a workbook.")
+    log: Path | None = setting(None, "The table of levels or of events: CSV, Parquet, Feather or a workbook.")
     capacity: float | None = setting(None, "For a log of levels: the buffer's capacity.", above=0)
     loss_price: float | None = setting(None, "Adds the objective workload + loss_price × loss.", at_least=0)
     kind: Literal["fluid", "queue"] | None = setting(None, "Whether the level is linear between rows, or holds.")

@@ -4,8 +4,10 @@ import re
 from collections.abc import Sequence
 
 from shs.tables.header import NO_VALUE, Header, Row, has_words, is_remark
+from shs.tables.numbers import is_number
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean)\s*:?", re.IGNORECASE)
+_STATISTIC = re.compile(r"min(imum)?|max(imum)?|median|count|avg|std(ev)?|eof|end", re.IGNORECASE)
 _CALENDAR_WORD = re.compile(
     r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)[a-z]*\b[-/., ]*", re.IGNORECASE
 )
@@ -45,7 +47,9 @@ class _Shape:
         key, *others = (_cell(row, place) for place in self.places)
         if not _is_value(key) or self._is_summary(row) or self._is_sentence(row) or self._is_labelled(row):
             return False
-        return _is_date(key) or all(_is_value(cell) or cell.lower() in NO_VALUE for cell in others)
+        if _is_date(usual := self.example[self.places[0]]) and not is_number(usual):
+            return _is_date(key)
+        return all(_is_value(cell) or cell.lower() in NO_VALUE for cell in others)
 
     def begins_notes(self, row: Row, after_blank: bool) -> bool:
         if self._is_summary(row) or (after_blank and self._is_sentence(row)):
@@ -55,7 +59,8 @@ class _Shape:
         first = next(filter(None, row), "")
         if not has_words(row) or _is_value(first) or _is_value(_cell(row, self.places[0])):
             return False
-        is_prose = bool(re.search("[ :]", first)) and (len(self.places) > 1 or _is_value(self.example[0]))
+        is_prose = bool(re.search("[ :]", first) or _STATISTIC.fullmatch(first))
+        is_prose &= len(self.places) > 1 or _is_value(self.example[0])  # or else the data begin with words too
         return after_blank or len(row) != len(self.example) or is_prose
 
     def _is_summary(self, row: Row) -> bool:

@@ -61,7 +61,7 @@ def _reading(cells: Cells, name: str, sample: Sequence[str]) -> Callable[[str], 
     if 2 * sum(_adjoin(one, other) or _adjoin(other, one) for one, other in steps) <= len(steps):
         return None
     starts = [found["start"] for found in numbers]
-    are_clocks = all(re.fullmatch(r"[0-2]\d[0-5]\d", start) for start in starts) and any(
+    are_clocks = all(re.fullmatch(r"[0-2]\d\.?[0-5]\d", start) for start in starts) and any(
         re.search("^0|(15|30|45)$", start) for start in starts
     )
     return lambda cell: _number_start(cell, are_clocks)
@@ -133,4 +133,4 @@ def _number_start(cell: str, is_clock: bool) -> str | None:
     if not found:
         return None
     start = found["start"]
-    return (found["day"] or "") + (f"{start[:-2]}:{start[-2:]}" if is_clock else start)
+    return (found["day"] or "") + (f"{start[:2]}:{start[-2:]}" if is_clock else start)

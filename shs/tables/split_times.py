@@ -121,22 +121,31 @@ def _day_of_year(cells: Cells, year: str | None, day: str, settings: Settings) -
 
 
 def _clock(cells: Cells, parts: Mapping[str, str], settings: Settings) -> pa.ChunkedArray:
-    """The largest part may be 830 for 08:30 or 83015 for 08:30:15, and any part may have a fraction."""
     seconds, is_first = np.zeros(len(cells.lines)), True
     for part, size in zip(_CLOCK_PARTS, (3600, 60, 1), strict=True):
         if name := parts.get(part):
             values = read_numbers(cells, name, settings.decimal)
             _check(cells, name, (values >= 0) & (values < 1e6 if is_first else values <= 60), f"a possible {part}")
-            is_packed = part == "hour" and "minute" not in parts and matches(cells.columns[name], r"^\d{3}").any()
-            seconds += _unpacked(cells, name, values) if is_packed else values * size
+            is_lone_hour = part == "hour" and "minute" not in parts
+            seconds += _lone_hours(cells, name, values) if is_lone_hour else values * size
             is_first = False
     whole, fraction = np.divmod(np.round(seconds * NANOSECONDS).astype(np.int64), NANOSECONDS)
     clock = _joined(":", *(_digits(each, 2) for each in (whole // 3600, whole // 60 % 60, whole % 60)))
     return _joined(".", clock, _digits(fraction, 9)) if fraction.any() else clock
 
 
-def _unpacked(cells: Cells, name: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
-    packed = values if matches(cells.columns[name], r"^\d{5}").any() else 100 * values
+def _lone_hours(cells: Cells, name: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """In seconds. Half past eight may be 8.5, 08.30, 830 or 83000."""
+    column, hundredths = cells.columns[name], np.round(100 * values, 6)
+    if matches(column, r"^\d{3}").any():
+        packed = values if matches(column, r"^\d{5}").any() else hundredths
+    elif (hundredths % 1).any() or (hundredths % 100 >= 60).any() or not (hundredths % 25).any():
+        return 3600 * values
+    elif matches(column, r"^\d+[.,]\d\d$").all() and (matches(column, r"^0\d").any() or not (hundredths % 5).any()):
+        packed = 100 * hundredths
+    else:
+        row = int((hundredths % 25 > 0).argmax())
+        raise InputError(f"{cells.quote(name, row)} may give minutes or a share of an hour. Write it as in 08:30.")
     hours, minutes, seconds = packed // 10000, packed // 100 % 100, packed % 100
     _check(cells, name, (minutes < 60) & (seconds < 60), "a time of day such as 830 or 0830")
     return (hours * 60 + minutes) * 60 + seconds

@@ -23,6 +23,7 @@ from shs.tables.zones import NANOSECONDS
 
 _EPOCH_SECONDS = (6.3e8, 2.9e9)  # the years 1990 to 2060
 _SPREADSHEET_DAYS = (32874, 58440)  # the same years
+_DIGIT_MONTH = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$"
 _DIGIT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:([01]\d|2[0-4])(?:([0-5]\d)([0-5]\d)?)?)?$"
 
 
@@ -43,6 +44,9 @@ def read_times(cells: Cells, names: Sequence[str], unit: str, settings: Settings
             stamps = read_dates(cells, name, settings)
         elif re.match(_DIGIT_DATE, sample[0]) and matches(column, _DIGIT_DATE).all():
             stamps = _digit_dates(cells, name, settings)
+        elif re.match(_DIGIT_MONTH, sample[0]) and _are_months(name, column):
+            months = pc.replace_substring_regex(column, _DIGIT_MONTH, r"\1-\2")
+            stamps = _digit_dates(replace(cells, columns={name: months}), name, settings)
         if stamps is not None:
             return _elapsed(as_one_year(cells, name, stamps, settings.unordered is not None), unit)
     numbers = read_numbers(cells, name, settings.decimal)
@@ -51,6 +55,12 @@ def read_times(cells: Cells, names: Sequence[str], unit: str, settings: Settings
         return np.round((numbers - numbers.min()) * 86400, 3) / SECONDS_IN[unit]  # they keep milliseconds
     elapsed = _differences(cells, name, numbers, settings)
     return elapsed if time_format == "number" else elapsed / (TICKS_IN_A_SECOND[time_format] * SECONDS_IN[unit])
+
+
+def _are_months(name: str, column: pa.ChunkedArray) -> bool:
+    """Within one year, only the column's name tells 202401 and 202402 from plain numbers."""
+    has_years = len(pc.utf8_slice_codeunits(column, 0, 4).unique()) > 1
+    return bool(matches(column, _DIGIT_MONTH).all() and (has_years or re.search("(?i)month|date|yyyymm", name)))
 
 
 def _digit_dates(cells: Cells, name: str, settings: Settings) -> NDArray[np.int64] | None:

@@ -2,12 +2,13 @@
 
 import errno
 import json
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import pytest
 from small_models import RAMP, write
 
+from shs.cli.main import invoke
 from shs.pipelines import files
 from shs.pipelines.runs import steps
 from shs.pipelines.runs.folder import Record, RunFolder
@@ -17,12 +18,11 @@ needs_full_device = pytest.mark.skipif(not Path("/dev/full").exists(), reason="n
 
 @needs_full_device
 @pytest.mark.parametrize("flag", ["--json", ""])
-def test_output_to_a_full_disk_is_a_message_and_the_run_is_kept(spawn, here, flag):
+def test_output_to_a_full_disk_is_a_message_and_the_run_is_kept(here, capsys, flag):
     write(here, log_csv="time,level\n0,0\n1,1.5\n2,0\n")
-    with Path("/dev/full").open("w") as full:
-        process = spawn(f"shs estimate log=log.csv capacity=1.5 --no-track --out run {flag}", stdout=full)
-        _, errors = process.communicate()
-    assert process.returncode == 1 and "Traceback" not in errors
+    with Path("/dev/full").open("w") as full, redirect_stdout(full):
+        assert invoke(f"estimate log=log.csv capacity=1.5 --no-track --out run {flag}".split()) == 1
+    errors = capsys.readouterr().err
     assert "standard output: No space left on device. The result is saved in run." in errors
     assert RunFolder(here / "run").record().status == "finished"
     assert RunFolder(here / "run").result()["metrics"]["workload"]["mean"] == pytest.approx(0.75)

@@ -72,6 +72,7 @@ TIMES = [
     ("date,hour", "{a:%m/%d/%Y},{ending}"),
     ("date,clock", "{a:%Y%m%d},{packed}"),
     ("date,clock", "{a:%Y%m%d,%H%M%S}"),
+    ("date,clock", "{a:%F},{a:%H}.15"),
     ("date,hour,minute", "{a:%F},{a.hour},5"),
     ("date,clock,zone", "{a:%F,%H:%M},EST"),
     ("date,clock", "{a:%F} 00:00:00,{a:%H:%M}"),
@@ -97,6 +98,9 @@ def test_every_way_to_write_a_time_gives_the_clean_series(read, columns, form, d
         (["08:00-08:20", "09:30-09:45", "11:00-11:30"], [0, 1.5, 3]),
         (["08:00-09:00", "08:00-09:00", "08:00-09:00", "09:00-10:00"], [0, 0, 0, 1]),
         (["0800-0830", "0830-0900", "0900-0930"], [0, 0.5, 1]),
+        (["08.00-08.30", "08.30-09.00", "09.00-09.30"], [0, 0.5, 1]),
+        (["202411", "202412", "202501"], [0, 30 * 24, 61 * 24]),
+        (["202401", "202402", "202403"], [0, 1, 2]),
         (["0-15", "15-30", "30-45"], [0, 15, 30]),
         (["2024-01-07 - 2024-01-13", "2024-01-14 - 2024-01-20"], [0, 168]),
         (["2024-01", "2024-02", "2024-03"], [0, 31 * 24, 60 * 24]),
@@ -137,6 +141,16 @@ def test_local_times_of_any_year_run_evenly(read, zone, year):
     assert (read("time,v", *rows(times), timezone=zone).times == hours).all()
 
 
+@pytest.mark.parametrize("clocks", ["08.00 08.15 08.30", "8.00 8.25 8.50", "800 815 830", "8 8.25 8.5"])
+def test_hours_with_minutes_or_a_fraction(read, clocks):
+    lines = rows(f"2024-03-15,{clock}" for clock in clocks.split())
+    assert read("date,hour,v", *lines, time="date + hour").times.tolist() == [0, 0.25, 0.5]
+
+
+def test_a_legend_of_numbers_below_dates(read):
+    assert read("time,v", "2024-03-15,5", "2024-03-16,6", "", "Codes", "9,10").values.tolist() == [5, 6]
+
+
 def test_a_fixed_offset_is_a_timezone(read):
     assert read("time,v", "2024-01-01 00:00Z,1", "2024-01-01 03:00,1", timezone="+02:00").times.tolist() == [0, 1]
 
@@ -175,6 +189,7 @@ FOOTERS = [
     [",", "Legend,", "code,meaning", "1,estimated"],
     ["Number of records,3"],
     ["", "2024 © Agency"],
+    ["Min,1", "Max,6"],
 ]
 
 
@@ -301,6 +316,7 @@ def test_units_that_differ_are_refused_or_converted(read, cells, unit, values):
         (["time,v", "0,1", "1,2"], {"unit": "kW"}, "no unit to convert"),
         (["time,v", "0,1", "1,inf"], {"missing": "zero"}, "line 3: 'inf'"),
         (["time,v", "0,1", "", "Logger restarted", "2,3"], {}, "line 4: 'Logger restarted'"),
+        (["v", "12345678", "", "Logger restarted", "3"], {"time": None}, "line 4: 'Logger restarted'"),
         (["time,v", "0,1", "# restarted", "2,x"], {}, "line 4: 'x'"),
         (["time,v", "2024-01-01 00:00,1", "2024-01-01 01"], {}, "line 3: .* missing"),
         (["time,v", *rows(["22:00-23:00", "23:00-00:00", "00:00-01:00"])], {}, "line 4: .* new day.*'date . time'.$"),
@@ -312,6 +328,7 @@ def test_units_that_differ_are_refused_or_converted(read, cells, unit, values):
         (["y,m,d,v", "2023,x,1,1", "2023,2,2,1", "2023,2,3,1"], {"time": "y + m + d"}, "line 2: 'x' in column 'm'"),
         (["y,doy,v", "2023,365,1", "2023,366,1"], {"time": "y + doy"}, "line 3: '366'"),
         (["d,h,v", "2023-01-01,24,1", "2023-01-01,25,1"], {"time": "d + h"}, "line 3: .* hour"),
+        (["d,h,v", "2023-01-01,8,1", "2023-01-01,8.3,1"], {"time": "d + h"}, "line 3: '8.3' .* minutes or a share"),
         (["d,h,m,v", "2023-01-01,1,75,1"], {"time": "d + h + m"}, "line 2: '75'"),
         (["d,t,v", "2023-01-01,120,1", "2023-01-01,180,1"], {"time": "d + t"}, "line 3: '180'"),
         (["year,week,v", "2023,1,1", "2023,2,1"], {"time": "year + week"}, "'week' counts periods"),

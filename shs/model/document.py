@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import re
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from ruamel.yaml.reader import ReaderError
 
 from shs.errors import InputError, suggestion
 from shs.model import limits
+from shs.tables.memory import MemoryTable
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,6 +24,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_ODD_SPACE = re.compile(r"[^\S \t\r\n]|[\u200b\u2060\ufeff]")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Node:
     place: str
     key_place: str = ""
     indices: Mapping[str, float] = field(default_factory=dict)  # set inside templates
+    table: MemoryTable | None = None  # given in Python in place of a file; `value` is then its digest
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
@@ -70,6 +74,8 @@ class Node:
 
     def plain(self) -> Any:
         """As ordinary Python data, with numbers where the text is one as Python would print it."""
+        if self.table:
+            return self.table
         if isinstance(self.value, dict):
             return {key: entry.plain() for key, entry in self.value.items()}
         if isinstance(self.value, list):
@@ -83,6 +89,8 @@ class Node:
 
 def from_data(data: object, place: str, indices: Mapping[str, float]) -> Node:
     """Ordinary Python data as a tree, each value placed by its dotted path."""
+    if isinstance(data, MemoryTable):
+        return Node(data.digest, place, table=data)
     if isinstance(data, Mapping):
         return Node({str(key): from_data(value, f"{place}.{key}", indices) for key, value in data.items()}, place)
     if isinstance(data, Collection) and not isinstance(data, str | bytes):
@@ -127,13 +135,30 @@ def _syntax_error(error: MarkedYAMLError, text: str, source: str) -> InputError:
     line = (error.problem_mark or error.context_mark).line
     written = "".join(text.split("\n")[line : line + 1])
     hint = ""
-    if "\t" in written:
+    above = text.split("\n")[:line]
+    previous = next((number for number in range(line, 0, -1) if above[number - 1].strip()), 0)
+    if odd := odd_space_hint(text, line + 1, previous, (error.context_mark or error.problem_mark).line + 1):
+        hint = odd
+    elif "\t" in written:
         hint = " Indent with spaces, not tabs."
     elif re.search(r"[{\[].*\w\[", written):
         hint = " Inside {...} or [...], put quotes around a name with an index, such as 'x[i]'."
     elif error.context_mark and error.context_mark.line != line:
         hint = f" Check the indentation, brackets and quotes from line {error.context_mark.line + 1}."
     return InputError(f"{source}, line {line + 1}: this is not valid YAML: {error.problem}.{hint}")
+
+
+def odd_space_hint(text: str, *numbers: int) -> str:
+    """Text copied from a page may hold a character that looks like a space, and that YAML takes for a letter."""
+    lines = ["", *text.split("\n")]
+    for number in numbers:
+        if found := _ODD_SPACE.search("".join(lines[number : number + 1]).partition(" #")[0]):
+            name = unicodedata.name(found[0], "special space").lower()
+            return (
+                f" Line {number} has a {name} (U+{ord(found[0]):04X}) in column {found.start() + 1}: "
+                "type an ordinary space in its place."
+            )
+    return ""
 
 
 class _Composer:

@@ -33,7 +33,7 @@ _BATCH_NUMBERS = 2**17
 _MOST_RETREATS = 8  # from jumps that lie at one θ on all paths
 _AT_THETA = 1e-7  # of a parameter's size
 _STEP_BACK, _ACROSS = 8, 2**14  # in lengths of a jump's bracket
-_WITNESSES = 256
+_WITNESSES, _AROUND = 256, 64
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Audit:
 
     @functools.cached_property
     def _predicted(self) -> dict[Place, str]:
-        simulator, is_zero = self._simulator, ~self._anchors.gradients.any(axis=0)
+        simulator, is_zero = self._simulator, ~np.asarray(self._anchors.gradients.any(axis=0))
         pairs = {(simulator.outputs[m], simulator.parameters[p]): (m, p) for m, p in np.argwhere(self._wanted).tolist()}
         doubts = {pair: why for pair, why in simulator.suspect.items() if pair in pairs and is_zero[pairs[pair]]}
         return {pairs[pair]: why for pair, why in (doubts | simulator.discontinuous).items() if pair in pairs}
@@ -107,7 +107,7 @@ class Audit:
         """With nothing random, only a jump at θ is a fault, and the engine reports those at events as ties."""
         if self._is_exact and not self._predicted:
             return
-        self.reach = Reach(self.prober, self._anchors, self._wanted.any(axis=0), self._floor)
+        self.reach = Reach(self.prober, self._anchors, np.asarray(self._wanted.any(axis=0)), self._floor)
         self._lengths = np.tile(self.reach.lengths, (len(self._wanted), 1, 1))
         self._retreats = np.zeros(len(self._wanted), dtype=int)
         if self._is_exact:
@@ -134,7 +134,7 @@ class Audit:
 
     def _pursue(self, wanted: Mask, *, hard: bool) -> None:
         """Search for each group of outputs that have the same parameters left, until a search brings no news."""
-        waiting = wanted.any(axis=1)
+        waiting = np.asarray(wanted.any(axis=1))
         while True:
             settled = self._mask(self.jumps, self.presumed, self.at_theta)
             if not (waiting := waiting & (wanted & ~settled).any(axis=1)).any():
@@ -142,7 +142,7 @@ class Audit:
             before = [self._state(column, settled) for column in range(len(wanted))]
             first = int(np.argmax(waiting))
             columns = [column for column in np.flatnonzero(waiting).tolist() if before[column] == before[first]]
-            moved = (wanted & ~settled)[columns].any(axis=0)
+            moved = np.asarray((wanted & ~settled)[columns].any(axis=0))
             for jumps in self._searches(columns, self._lengths[first] * moved, hard):
                 for jump in jumps:
                     self._record(jump, moved)
@@ -232,8 +232,16 @@ class Audit:
         if not self._simulator.random:
             return np.full(len(jump.sizes), self._is_exact)
         others = self._anchors.paths[self._anchors.paths != jump.path][-_WITNESSES:]
-        excesses = Stretches(self.prober.at(others, jump.start), self.prober.at(others, jump.end)).excesses()
-        return np.asarray((np.abs(excesses) > np.maximum(self._noise, np.abs(jump.sizes) / 100)).any(axis=0))
+        least = np.maximum(self._noise, np.abs(jump.sizes) / 100)
+
+        def jumping(margin: int) -> Indices:
+            ends = jump.start - margin * (jump.end - jump.start), jump.end + margin * (jump.end - jump.start)
+            excesses = Stretches(*(self.prober.at(others, end) for end in ends)).excesses()
+            return np.asarray((np.abs(excesses) > least).sum(axis=0))
+
+        if not (here := jumping(0)).any():
+            return here > 0
+        return (here > 0) & (jumping(_AROUND) < 4 * here)  # or else jumps are just dense
 
     def _retreat(self, place: Place, found: Finding, causes: Indices) -> None:
         """Keep later searches on this side of a fixed jump."""
@@ -255,7 +263,10 @@ class Audit:
 
     def _presume_alike(self) -> None:
         """A metric that moves by jumps alone need not be searched for each parameter that the score can serve."""
-        jumping, obstacles = self._mask(self.jumps).any(axis=1), self._simulator.program.layout.obstacles_to_score
+        jumping, obstacles = (
+            np.asarray(self._mask(self.jumps).any(axis=1)),
+            self._simulator.program.layout.obstacles_to_score,
+        )
         for (column, parameter), why in self._predicted.items() if self._simulator.random else ():
             is_alike = jumping[column] and not self._anchors.gradients[:, column, parameter].any()
             if (

@@ -19,7 +19,7 @@ from shs.simulation.machine import Floats
 FEWEST_RESPONSES = 10  # paths, for a gradient that is not rare
 RUNS = 6  # for each parameter: four, and two for the rung above
 _FIRST_STEP = 0.25  # of the parameter's size
-_HIGHEST, _LOWEST = -30, 45  # rungs, counted down from the first
+_HIGHEST, _LOWEST = -64, 45  # rungs, counted down from the first
 _ONE_SIDED_COST = 5  # rungs by which a one-sided step must be longer, for the noise of a central one
 _ABOVE, _BELOW, _KINK = 2.5, 3.3, 3.0  # standard errors by which a rung may differ, or show a kink
 _TRUNCATION = 0.2  # of the gap to the rung above; a smooth mean has a fifteenth
@@ -163,12 +163,18 @@ class _Ladder:
         runs = (number for number in range(_LOWEST) if self.rung(number - 1) is not None)
         if (number := next(runs, None)) is None:
             return None
-        first = number
+        first, stride = number, 2
+        while number - stride > _HIGHEST and self._is_unfelt(number) and self._is_unfelt(number - stride):
+            number, stride = number - stride, min(2 * stride, 8)
         while number > _HIGHEST and self.replicas.weights.size > 1 and self._gains_above(number):
             number -= 1
         if number < first and (higher := self.descend(number, depth=2)) is not None and self.is_supported(higher):
             return higher
         return self.descend(first, depth=2)
+
+    def _is_unfelt(self, number: int) -> bool:
+        rung = self.rung(number)
+        return bool(rung and len(rung.slopes) > 1 and not self.responses(rung)[self.column])
 
     def is_supported(self, number: int) -> bool:
         """A step beyond the usual needs many paths that respond, since few could not show that it is too long."""

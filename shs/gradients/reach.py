@@ -8,7 +8,7 @@ from shs.simulation.machine import Floats
 
 _SHARE = 0.2  # of a parameter's size
 _FAINT, _FELT = 0.01, 0.05  # shares of an output's spread over paths
-_WIDENING, _MOST_WIDENINGS = 8, 8
+_WIDENING, _MOST_WIDENINGS = 8, 20
 _NARROWING, _MOST_NARROWINGS = 4, 8
 _TRIAL_PATHS, _FEWEST_TRIAL_PATHS = 32, 4
 SIDES = np.array([[-1.0], [1.0]])
@@ -49,7 +49,7 @@ class Reach:
         varies = spread > self._floor
         pace = (slopes[varies] / spread[varies, None]).max(axis=0, initial=0.0)
         is_faint = (pace > 0) & (pace * self.lengths.max(axis=0) < _FAINT)
-        widest = self.widened(_WIDENING**_MOST_WIDENINGS).max(axis=0)
+        widest = self.widened(float(_WIDENING) ** _MOST_WIDENINGS).max(axis=0)
         wanted = np.minimum(_FELT / np.where(is_faint, pace, 1.0), widest)
         self.lengths = np.where(is_faint, np.minimum(wanted, self._room), self.lengths)
 
@@ -57,9 +57,13 @@ class Reach:
         """With no slope to go by, widen until some path changes."""
         first, parameters = self.lengths.copy(), np.flatnonzero(idle)
         for _ in range(_MOST_WIDENINGS):
-            if len(parameters):
-                parameters = parameters[~self.changes(parameters).any(axis=1)]
-                self.lengths[:, parameters] = self.widened(_WIDENING)[:, parameters]
+            if not len(parameters):
+                break
+            parameters = parameters[~self.changes(parameters).any(axis=1)]
+            wider = self.widened(_WIDENING)[:, parameters]
+            if np.array_equal(wider, self.lengths[:, parameters]):
+                break
+            self.lengths[:, parameters] = wider
         self.lengths[:, parameters] = first[:, parameters]
 
     def _narrow_failing(self) -> None:

@@ -54,5 +54,5 @@ class Tally:
         paths, values = np.vstack([self._extreme_paths, paths]), np.vstack([self._extremes, values])
         if len(values) > 2 * _EXTREMES:
             order = np.argpartition(values, (_EXTREMES, -_EXTREMES), axis=0)[np.r_[:_EXTREMES, -_EXTREMES:0]]
-            paths, values = (np.take_along_axis(part, order, axis=0) for part in (paths, values))
+            paths, values = np.take_along_axis(paths, order, axis=0), np.take_along_axis(values, order, axis=0)
         self._extreme_paths, self._extremes = paths, values

@@ -7,15 +7,14 @@ from sympy import Expr
 
 from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
 from shs.engine.symbolic.dependence import Graph
-from shs.engine.symbolic.functions import Held, Holds, Pick
+from shs.engine.symbolic.functions import Held, Holds
 
 
 def obstacles_to_score(automaton: Automaton) -> dict[str, str]:
     """For each parameter that has one, the first, as what the parameter does."""
     graph, steps = Graph(), [*_timings(automaton)]
     for target, expr, tested, place in _assignments(automaton):
-        if not isinstance(expr, Held):
-            graph.link(_sources(expr), target)
+        graph.link(expr.xreplace({held: sympy.Dummy() for held in expr.atoms(Held)}).free_symbols, target)
         steps += [(step.args[0], f"decides an 'if' in {place}") for part in tested for step in part.atoms(Holds)]
     found = {}
     for parameter in automaton.of_kind(Kind.PARAMETER):
@@ -25,12 +24,7 @@ def obstacles_to_score(automaton: Automaton) -> dict[str, str]:
     return found
 
 
-def _sources(expr: Expr) -> set[Expr]:
-    """A selector passes nothing on: it is the row of a draw, or else a step that is looked at by itself."""
-    return expr.replace(Pick, lambda _, *cases: sympy.Function("any")(*cases)).free_symbols
-
-
-def _assignments(automaton: Automaton) -> Iterator[tuple[Expr | None, Expr, tuple[Expr, ...], str]]:
+def _assignments(automaton: Automaton) -> Iterator[tuple[Expr, Expr, tuple[Expr, ...], str]]:
     """Each with its target, the expressions whose `if`s it evaluates, and its place."""
     timers = {event.hazard for event in automaton.events}
     for table in (automaton.flows, automaton.located, automaton.instant, automaton.initial):

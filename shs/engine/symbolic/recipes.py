@@ -67,5 +67,5 @@ def _choice(choice: Weighted, at_instant: AtInstant) -> Recipe:
     row = sympy.Add(*(holds(UNIFORM * sums[-1] - total, SIGNS[">"]) for total in sums[:-1]))
     valid = sympy.Mul(holds(sums[-1], SIGNS[">"]), *(holds(weight, SIGNS[">="]) for weight in weights))
     logarithm = sympy.log(Pick(row, *weights)) - sympy.log(sums[-1])
-    density = Density(logarithm, in_row(row), (*weights, *values))
+    density = Density(logarithm, in_row(Held(row)), (*weights, *values))
     return Recipe(in_row(row), ((valid, "its weights must be at least 0, and not all 0"),), density=density)

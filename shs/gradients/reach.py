@@ -9,6 +9,7 @@ from shs.simulation.machine import Floats
 _SHARE = 0.2  # of a parameter's size
 _FAINT, _FELT = 0.01, 0.05  # shares of an output's spread over paths
 _WIDENING, _MOST_WIDENINGS = 8, 20
+_FURTHEST = 1e3, 1e6  # times the usual move, or in any units; beyond both, round-off would pass for a change
 _NARROWING, _MOST_NARROWINGS = 4, 8
 _TRIAL_PATHS, _FEWEST_TRIAL_PATHS = 32, 4
 SIDES = np.array([[-1.0], [1.0]])
@@ -20,7 +21,9 @@ class Reach:
     def __init__(self, prober: Prober, anchors: Points, movable: Mask, floor: Floats) -> None:
         self._prober, self._anchors, self._floor, self.theta = prober, anchors, floor, anchors.theta[0]
         self._room = np.array([self.theta - prober.low, prober.high - self.theta]) * movable
-        self.lengths = np.minimum(_SHARE * sizes(self.theta, prober.low, prober.high), self._room)
+        usual = _SHARE * sizes(self.theta, prober.low, prober.high)
+        self._room = np.minimum(self._room, np.maximum(_FURTHEST[0] * usual, _FURTHEST[1]))
+        self.lengths = np.minimum(usual, self._room)
         if len(anchors) > 1:
             self._widen_faint()
             self._widen_idle(movable & ~anchors.gradients.any(axis=(0, 1)))
@@ -49,8 +52,7 @@ class Reach:
         varies = spread > self._floor
         pace = (slopes[varies] / spread[varies, None]).max(axis=0, initial=0.0)
         is_faint = (pace > 0) & (pace * self.lengths.max(axis=0) < _FAINT)
-        widest = self.widened(float(_WIDENING) ** _MOST_WIDENINGS).max(axis=0)
-        wanted = np.minimum(_FELT / np.where(is_faint, pace, 1.0), widest)
+        wanted = _FELT / np.where(is_faint, pace, 1.0)
         self.lengths = np.where(is_faint, np.minimum(wanted, self._room), self.lengths)
 
     def _widen_idle(self, idle: Mask) -> None:

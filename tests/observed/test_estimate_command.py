@@ -15,7 +15,7 @@ def test_levels_in_plain_words(shs_cli, here):
     assert done.json["metrics"]["loss"] == {
         "mean": None,
         "stderr": None,
-        "gradient": {"capacity": {"mean": -0.25, "stderr": None}},
+        "gradient": {"capacity": {"mean": -0.25, "stderr": None, "estimator": "ipa"}},
     }
     assert (done.json["theta"], done.json["horizon"], done.json["paths"]) == ({"capacity": 2}, 4, 1)
     assert (done.folder / "path.png").exists()

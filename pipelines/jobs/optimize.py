@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from shs.errors import InputError
 from shs.pipelines.jobs.optimize_summary import rows, summary, sweep_cells
 from shs.pipelines.jobs.protocol import Job, Outcome, Row, Run, SweepPoint
-from shs.pipelines.jobs.settings import SimulationSettings, group, setting
+from shs.pipelines.jobs.settings import GradientSettings, group, setting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +18,7 @@ _CHECKPOINT_FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Settings(SimulationSettings):
+class Settings(GradientSettings):
     optimizer: dict[str, Any] = group("adaptive", "The method, with settings such as optimizer.step=0.05.")
     budget: int = setting(20000, "The most paths that a run may simulate, its evaluation included.", at_least=10)
     parameters: list[str] | None = setting(None, "The parameters that may change. Default: all.")
@@ -62,6 +62,7 @@ def execute(run: Run[Settings]) -> Outcome:
         parameters=settings.parameters,
         repeats=settings.repeats,
         holdout=settings.holdout,
+        estimator=settings.estimator,
         **settings.engine_options(run.executor),
         checkpoint=samples,
         progress=lambda done, total: run.progress(done, total, "time" if _is_online(settings) else "paths"),

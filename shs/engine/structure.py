@@ -108,7 +108,14 @@ class Structure:
         """Equal for two models exactly when one kernel serves both."""
         model = self.model
         constraints = [constraint for constraint in model.constraints if constraint.metric]
-        parts = [*model.parameters], [*self.constants], self.inputs, model.states, model.definitions, model.flows
+        parts = (
+            [(name, each.integer) for name, each in model.parameters.items()],
+            [*self.constants],
+            self.inputs,
+            model.states,
+            model.definitions,
+            model.flows,
+        )
         text = repr((*parts, model.automata, model.events, model.metrics, constraints))
         return hashlib.sha256(text.encode()).hexdigest()
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shs.gradients.jumps import Indices, Jump, Mask, Points, Prober, Stretches, close_in, worst
+from shs.gradients.jumps import Indices, Jump, Mask, OutOfRuns, Points, Prober, Runner, Stretches, close_in, worst
 from shs.gradients.noise import measure_noise, rough_noise, term_sizes
 from shs.gradients.reach import Reach
 from shs.gradients.window import sizes
@@ -26,6 +26,7 @@ _PATHS_PER_ROOT = 3.5  # times the root of the run's paths; each is run at θ an
 _FEWEST_ANCHORS, _MOST_ANCHORS = 8, 2048
 _CHEAP_EVENTS, _CHEAP_PATHS = 100_000, 1024  # so much is looked at whatever the size of the run
 _LEAST_RUNS, _AFFORDABLE_EVENTS = 100, 2e7  # if so many runs would have more events, the horizon is shortened
+_FEWEST_TO_REFUTE = 256  # paths
 _DIRECTIONS = 8
 _BEAM = 8  # stretches that are bisected side by side, for all outputs together
 _WIDER = 4
@@ -57,6 +58,8 @@ class Audit:
         events: float,
         wanted: Mask,
         extremes: Sequence[int] = (),
+        run: Runner | None = None,
+        most_runs: float = math.inf,
     ) -> None:
         self.jumps: dict[Place, Finding] = {}
         """Those whose θ differs from path to path. They are what biases IPA."""
@@ -72,15 +75,25 @@ class Audit:
         self.is_shortened = share < 1 and not self._is_exact
         if self.is_shortened:
             simulator, events = simulator.variant(True, share), share * events
-        self._simulator, self._events, self.prober = simulator, max(events, 1), Prober(simulator, events)
+        self._simulator, self._events, self.prober = (
+            simulator,
+            max(events, 1),
+            Prober(simulator, events, run, most_runs),
+        )
         self._random = np.random.default_rng(paths.start)
         anchors = self.prober.at([*dict.fromkeys([*self._usual_paths(), *extremes])], theta)
-        self._anchors = anchors = anchors[~anchors.failed]
+        self.anchors = anchors = anchors[~anchors.failed]
         self.reach: Reach | None = None
         self._changes: dict[int, Mask] = {}
         if len(anchors):
             self._floor = rough_noise(anchors.values, simulator.tolerance)
-            self._examine()
+            try:
+                is_refuted = self._examine()
+            except OutOfRuns:
+                is_refuted = np.zeros_like(wanted)
+            for place, why in self._predicted.items():
+                if not (is_refuted[place] or place in self.jumps or place in self.fixed):
+                    self.presumed[place] = why
 
     def is_changed(self, place: Place) -> bool:
         """Whether moving the parameter alone changes the output on some path."""
@@ -92,39 +105,40 @@ class Audit:
         if not self._simulator.random:
             return range(1)
         count = max(_PATHS_PER_ROOT * math.sqrt(len(self._paths)), _FEWEST_ANCHORS)
-        if self._simulator.program.layout.polynomial:  # or else steps of integration cost more than events
+        if math.isfinite(self.prober.most_runs):
+            count = min(count, self.prober.most_runs / 8)
+        elif self._simulator.program.layout.polynomial:  # or else steps of integration cost more than events
             count = max(count, min(_CHEAP_EVENTS / self._events, _CHEAP_PATHS, 8 * len(self._paths)))
         return range(self._paths.start, self._paths.start + min(int(count), _MOST_ANCHORS))
 
     @functools.cached_property
     def _predicted(self) -> dict[Place, str]:
-        simulator, is_zero = self._simulator, ~np.asarray(self._anchors.gradients.any(axis=0))
+        simulator, is_zero = self._simulator, ~np.asarray(self.anchors.gradients.any(axis=0))
         pairs = {(simulator.outputs[m], simulator.parameters[p]): (m, p) for m, p in np.argwhere(self._wanted).tolist()}
         doubts = {pair: why for pair, why in simulator.suspect.items() if pair in pairs and is_zero[pairs[pair]]}
         return {pairs[pair]: why for pair, why in (doubts | simulator.discontinuous).items() if pair in pairs}
 
-    def _examine(self) -> None:
-        """With nothing random, only a jump at θ is a fault, and the engine reports those at events as ties."""
-        if self._is_exact and not self._predicted:
-            return
-        self.reach = Reach(self.prober, self._anchors, np.asarray(self._wanted.any(axis=0)), self._floor)
+    def _examine(self) -> Mask:
+        """Gives the places at which finding nothing refutes what the structure predicts."""
+        simulator, everywhere = self._simulator, np.ones_like(self._wanted)
+        if self._is_exact and not self._predicted:  # only a jump at θ matters, and at an event that is a `tie`
+            return everywhere
+        self.reach = Reach(self.prober, self.anchors, np.asarray(self._wanted.any(axis=0)), self._floor)
         self._lengths = np.tile(self.reach.lengths, (len(self._wanted), 1, 1))
         self._retreats = np.zeros(len(self._wanted), dtype=int)
+        self._pursue(self._mask(self._predicted) if self._is_exact else self._wanted, hard=False)
         if self._is_exact:
-            self._pursue(self._mask(self._predicted), hard=False)
-            return
-        self._pursue(self._wanted, hard=False)
-        can_look_hard = not self.is_shortened and (
-            len(self._paths) >= _CHEAP_PATHS / 2 or _CHEAP_PATHS * self._events < _AFFORDABLE_EVENTS
-        )
-        if can_look_hard or not (self._simulator.random or self.is_shortened):
-            self._pursue(self._mask(self._predicted), hard=True)
-            if not self._simulator.random or len(self._paths) >= FEWEST_PATHS:
-                return
-        for place, why in self._predicted.items():
-            is_open = place not in self.jumps and place not in self.fixed
-            if is_open and not (can_look_hard and self._anchors.gradients[:, *place].any()):
-                self.presumed[place] = why
+            return everywhere
+        affordable = min(_AFFORDABLE_EVENTS / self._events, (self.prober.most_runs - self.prober.runs) / 5)
+        self._all_count = int(min(max(len(self._paths), _CHEAP_PATHS), affordable))
+        if self.prober.most_runs == math.inf:
+            self._all_count = max(self._all_count, len(self._paths))
+        if self.is_shortened or (simulator.random and self._all_count < _FEWEST_TO_REFUTE):
+            return ~everywhere
+        self._pursue(self._mask(self._predicted), hard=True)
+        # Where IPA gives only zeros, nothing but `rare` would tell of a jump that is too rare to find.
+        can_warn = len(self._paths) >= FEWEST_PATHS and self.prober.most_runs == math.inf
+        return everywhere if can_warn or not simulator.random else np.asarray(self.anchors.gradients.any(axis=0))
 
     def _mask(self, *collections: dict[Place, str] | dict[Place, Finding] | set[Place]) -> Mask:
         mask = np.zeros_like(self._wanted)
@@ -158,9 +172,10 @@ class Audit:
 
     def _searches(self, columns: list[int], lengths: Floats, hard: bool) -> Iterator[list[Jump]]:
         """One on the usual paths; or if `hard`, on ever more of all paths, and with wider steps too."""
-        beam = max(2, math.ceil(_BEAM * max(len(self._paths) / 4000, 1) ** 0.25 / len(columns)))
+        total = min(_BEAM * max(len(self._paths) / 4000, 1) ** 0.25, self.prober.most_runs / 300)
+        beam = max(2, math.ceil(total / len(columns)))
         is_wide = hard and not self._retreats[columns].any()
-        for batches in self._all_paths() if hard and self._simulator.random else [iter([self._anchors])]:
+        for batches in self._all_paths() if hard and self._simulator.random else [iter([self.anchors])]:
             parts = [self._suspects(anchors, columns, lengths, beam, is_wide) for anchors in batches]
             stretches = functools.reduce(Stretches.__add__, parts)
             if len(parts) > 1:
@@ -168,7 +183,7 @@ class Audit:
             yield close_in(self.prober, stretches, columns, beam, self._floor).jumps
 
     def _all_paths(self) -> Iterator[Iterator[Points]]:
-        start, stop = self._paths.start, self._paths.start + max(len(self._paths), _CHEAP_PATHS)
+        start, stop = self._paths.start, self._paths.start + self._all_count
         batch, count = max(_BATCH_NUMBERS // self._simulator.program.layout.width, 64), _CHEAP_PATHS
         while start < stop:
             part = np.arange(start, min(start + count, stop))
@@ -198,7 +213,7 @@ class Audit:
     @functools.cached_property
     def _noise(self) -> Floats:
         simulator = self._simulator
-        return measure_noise(self._anchors.values, term_sizes(simulator, simulator.outputs), simulator.tolerance).total
+        return measure_noise(self.anchors.values, term_sizes(simulator, simulator.outputs), simulator.tolerance).total
 
     def _record(self, jump: Jump, moved: Mask) -> None:
         jumping = np.abs(jump.sizes) > self._noise
@@ -231,7 +246,10 @@ class Audit:
         """For each output, whether other paths jump at the very same θ. A trace stands for a random process."""
         if not self._simulator.random:
             return np.full(len(jump.sizes), self._is_exact)
-        others = self._anchors.paths[self._anchors.paths != jump.path][-_WITNESSES:]
+        others = self.anchors.paths[self.anchors.paths != jump.path][-_WITNESSES:]
+        others = others[
+            : max(int((self.prober.most_runs - self.prober.runs) // 4), 4) if self.prober.most_runs < math.inf else None
+        ]
         least = np.maximum(self._noise, np.abs(jump.sizes) / 100)
 
         def jumping(margin: int) -> Indices:
@@ -268,7 +286,7 @@ class Audit:
             self._simulator.program.layout.obstacles_to_score,
         )
         for (column, parameter), why in self._predicted.items() if self._simulator.random else ():
-            is_alike = jumping[column] and not self._anchors.gradients[:, column, parameter].any()
+            is_alike = jumping[column] and not self.anchors.gradients[:, column, parameter].any()
             if (
                 is_alike
                 and (column, parameter) not in self.jumps

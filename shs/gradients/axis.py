@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shs.errors import InputError, suggestion
+from shs.model import Model
 from shs.simulation import Simulator
 from shs.simulation.machine import Floats
 
@@ -50,6 +51,16 @@ class Axis:
         """One path at each of the values."""
         points = [self.run(range(path, path + 1), float(value)) for value in values]
         return Points(np.vstack([point.values for point in points]), np.vstack([point.slopes for point in points]))
+
+
+def choose_real(model: Model, wanted: Sequence[str] | None) -> tuple[str, ...]:
+    """The parameters in which IPA is to be examined."""
+    chosen = choose("parameter", wanted, list(model.parameters))
+    real = tuple(name for name in chosen if not model.parameters[name].integer)
+    if not real or (wanted is not None and real != chosen):
+        whole = next(name for name in chosen if name not in real)
+        raise InputError(f"parameters: {whole} takes only whole values, so IPA has no gradient in it to examine.")
+    return real
 
 
 def choose(kind: str, wanted: Sequence[str] | None, available: Sequence[str]) -> tuple[str, ...]:

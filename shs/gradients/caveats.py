@@ -43,8 +43,8 @@ def rare(pairs: Collection[Pair], term: str) -> Caveat:
     )
 
 
-def is_dominated(concentration: float, stderr: float, mean: float) -> bool:
-    return bool(concentration > _DOMINANT_SHARE and stderr > NOTABLE_ERROR * abs(mean))
+def is_dominated(concentration: float, stderr: float, mean: float, share: float = NOTABLE_ERROR) -> bool:
+    return bool(concentration > _DOMINANT_SHARE and stderr > share * abs(mean))
 
 
 def high_variance(pairs: Iterable[Pair], is_audited: bool) -> Caveat:
@@ -74,6 +74,10 @@ def structural_caveats(missed: Mapping[Pair, str], advice: str) -> list[Caveat]:
 
 def dominated(simulator: Simulator, moments: Moments) -> list[Pair]:
     """The gradients whose variance comes from a few paths."""
-    measures = moments.concentration, moments.stderr, moments.mean
-    positions = _positions(simulator, moments).items() if moments.count >= FEWEST_PATHS else ()
-    return [pair for pair, at in positions if is_dominated(*(float(measure[at]) for measure in measures))]
+    return [(simulator.metrics[m], simulator.parameters[p]) for m, p in dominated_places(moments)]
+
+
+def dominated_places(moments: Moments) -> list[tuple[int, ...]]:
+    concentration, stderr, mean = moments.concentration, moments.stderr, moments.mean
+    places = np.ndindex(mean.shape) if moments.count >= FEWEST_PATHS else ()
+    return [at for at in places if is_dominated(float(concentration[at]), float(stderr[at]), float(mean[at]))]

@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from shs.engine.structure import Derivatives
 from shs.errors import Caveat, InputError, RunError, suggestion
 from shs.gradients import caveats
@@ -15,13 +17,13 @@ from shs.gradients.caveats import Pair
 from shs.gradients.differences import FEWEST_RESPONSES, RUNS, rough_variances
 from shs.gradients.estimators import Estimators, Judged
 from shs.gradients.replicas import GROUPS, Replicas
-from shs.gradients.score import obstacle
+from shs.gradients.score import Score, obstacle
 from shs.simulation import Sample, Simulator
 from shs.simulation.estimates import GradientEstimate
 
 DERIVATIVES: dict[str, Derivatives] = {"auto": True, "ipa": True, "score": "score", "differences": False}
 """Each choice of `estimator`, with the kernel that it runs at θ."""
-SCORE_RUNS = 3  # what a run with all derivatives costs, in runs with none
+_SCORE_RUNS = 3  # what a run with all derivatives costs, in runs with none
 _PILOT = 256  # paths, for a rough variance of differences
 _WILD = 100  # IPA's spread, times the parameter's size, over the metric's spread
 _CLEAR_GAIN = 4  # in variance for equal cost, before a sound IPA is replaced
@@ -37,6 +39,19 @@ def refuse_score(fault: str | None) -> None:
         raise InputError(f"estimator=score does not apply here: {fault}. Use estimator=auto or differences.")
 
 
+def is_wild(slope_spread: float, size: float, value_spread: float) -> bool:
+    """Whether IPA's derivatives are far larger than any change that the metric could show, as under chaos."""
+    return bool(slope_spread * size > _WILD * value_spread)
+
+
+def score_is_cheaper(score: Score, place: Place, rival_variance: float, parameters: int) -> bool:
+    """Than differences, for the same error. Its one run serves all parameters. A score of 0 ± 0 never wins."""
+    moments = score.estimates
+    doubt = max(1 - moments.concentration[place], 0.1) ** -2  # heavy tails hide variance
+    variance = doubt * moments.stderr[place] ** 2 * moments.count
+    return bool(0 < variance * _SCORE_RUNS / parameters < rival_variance * RUNS) and not score.fault(place[1])
+
+
 @dataclass(frozen=True)
 class Report:
     gradients: dict[Pair, GradientEstimate]
@@ -50,18 +65,22 @@ class Gradients:
     def __init__(self, simulator: Simulator, estimator: str, progress: Callable[[int], None] | None = None) -> None:
         self.simulator, self.estimator, self.estimators = simulator, estimator, Estimators(simulator, progress)
         self.tally = self.estimators.tally
-        self._places = [(m, p) for m in range(len(simulator.model.metrics)) for p in range(len(simulator.parameters))]
+        self._is_whole = np.array([each.integer for each in simulator.model.parameters.values()], dtype=bool)
+        places = [(m, p) for m in range(len(simulator.model.metrics)) for p in range(len(simulator.parameters))]
+        self._places, self._whole_places = (
+            [place for place in places if self._is_whole[place[1]] == whole] for whole in (False, True)
+        )
         self._audited = 0
         self._faults: dict[Place, str] = {}  # why IPA was given up, or "" for its variance
         self._substitutes: dict[Place, str] = {}
-        for name in simulator.parameters if estimator == "score" else ():
-            refuse_score(obstacle(simulator, name))
+        for place in self._places if estimator == "score" else ():
+            refuse_score(obstacle(simulator, self._pair(place)[1]))
 
     def add(self, sample: Sample) -> None:
         self.tally.add(sample)
         if self.estimator == "score" and self._places:
             self.estimators.likelihood.add(sample)
-            for parameter in range(len(self.simulator.parameters)):
+            for parameter in np.flatnonzero(~self._is_whole).tolist():
                 refuse_score(self.estimators.likelihood.fault(parameter))
 
     @property
@@ -71,10 +90,12 @@ class Gradients:
 
     def report(self, *, is_final: bool = True) -> Report:
         """Unless final, the audit is repeated only when the paths have grown eightfold."""
-        if not self._places:
-            return Report({}, (), frozenset())
         estimators, paths = self.estimators, self.tally.count
-        if self.estimator == "auto":
+        judged: dict[Place, Judged]
+        warnings: list[Caveat]
+        if not self._places:
+            judged, warnings = {}, []
+        elif self.estimator == "auto":
             if not self.is_current and (is_final or paths >= 8 * self._audited):
                 self._audit()
             judged, warnings = self._automatic()
@@ -87,6 +108,7 @@ class Gradients:
         else:
             judged = estimators.differences(self._places, paths)
             warnings = [*self._unsettled(judged)]
+        judged |= estimators.unit_differences(self._whole_places)
         usable = {self._pair(place): each for place, each in judged.items() if each.estimate.usable}
         rare = {pair: each.rare_term for pair, each in usable.items() if each.rare_term}
         warnings += [caveats.rare(rare, next(iter(rare.values())))] if rare else []
@@ -111,7 +133,7 @@ class Gradients:
     def _audit(self) -> None:
         """What an earlier audit has found stands."""
         estimators, tally, self._audited = self.estimators, self.tally, self.tally.count
-        wanted = estimators.influence.copy()
+        wanted = estimators.influence & ~self._is_whole
         wanted[len(self.simulator.model.metrics) : len(self.simulator.metrics)] = False  # the constraints
         extremes = tally.extremes if self.simulator.random else ()
         audit = Audit(self.simulator, estimators.theta, range(tally.count), estimators.events, wanted, extremes)
@@ -125,13 +147,12 @@ class Gradients:
         self._substitutes = self._best_substitutes([*self._faults])
 
     def _with_wild_variance(self) -> Iterator[Place]:
-        """Where chaos makes IPA's derivatives far larger than any change that the metric could show."""
         estimators, values = self.estimators, self.tally.values
         for (metric, parameter), judged in estimators.ipa(self._places).items() if values.count >= FEWEST_PATHS else ():
             stderr = judged.estimate.stderr or 0.0
-            is_wild = stderr * estimators.sizes[parameter] > _WILD * values.stderr[metric]
-            if stderr > caveats.NOTABLE_ERROR * abs(judged.estimate.mean) and (is_wild or judged.is_dominated):
-                yield from [(metric, parameter)] * (not judged.rare_term)
+            is_noisy = judged.is_dominated or is_wild(stderr, estimators.sizes[parameter], values.stderr[metric])
+            if is_noisy and stderr > caveats.NOTABLE_ERROR * abs(judged.estimate.mean) and not judged.rare_term:
+                yield metric, parameter
 
     def _best_substitutes(self, places: list[Place]) -> dict[Place, str]:
         """The score where a pilot finds it cheaper for the same error. One run serves all parameters."""
@@ -140,19 +161,16 @@ class Gradients:
         if not allowed or self.tally.count < FEWEST_PATHS:
             return chosen
         try:
-            scores = estimators.score(allowed, min(self.tally.count, 4 * GROUPS))
+            estimators.score(allowed, min(self.tally.count, 4 * GROUPS))
         except RunError:  # a derivative that IPA never needs has no finite value
             return chosen
         pilot = Replicas(estimators.kernel(False), estimators.events)
         pilot.paths = min(self.tally.count, _PILOT)
-        share = SCORE_RUNS / len({parameter for _, parameter in allowed})
-        for (metric, parameter), judged in scores.items():
-            moments = estimators.likelihood.estimates
-            doubt = max(1 - moments.concentration[metric, parameter], 0.1) ** -2  # heavy tails hide variance
-            variance = doubt * (judged.estimate.stderr or 0.0) ** 2 * moments.count
-            if variance > 0 and not estimators.likelihood.fault(parameter):
-                rival = rough_variances(pilot, estimators.theta, parameter)[metric]
-                chosen[metric, parameter] = "score" if variance * share < rival * RUNS else "differences"
+        parameters = {parameter for _, parameter in allowed}
+        for metric, parameter in allowed:
+            rival = rough_variances(pilot, estimators.theta, parameter)[metric]
+            if score_is_cheaper(estimators.likelihood, (metric, parameter), rival, len(parameters)):
+                chosen[metric, parameter] = "score"
         return chosen
 
     def _replacements(self) -> dict[Place, Judged]:

@@ -12,9 +12,10 @@ import numpy as np
 
 from shs.gradients.noise import measure_noise, term_sizes
 from shs.gradients.replicas import GROUPS, Replicas
-from shs.gradients.stencils import CENTRAL_4, FORWARD_4, FOURTH_DIFFERENCE, Stencil
+from shs.gradients.stencils import CENTRAL_4, FORWARD, FORWARD_4, FOURTH_DIFFERENCE, Stencil
 from shs.gradients.window import sizes
 from shs.simulation.machine import Floats
+from shs.simulation.moments import Moments
 
 FEWEST_RESPONSES = 10  # paths, for a gradient that is not rare
 RUNS = 6  # for each parameter: four, and two for the rung above
@@ -77,6 +78,18 @@ class Differences:
                     rung = chosen[0].descend(chosen[1], depth=int(self.replicas.paths < paths))
                     self._ladders[place] = None if rung is None else (chosen[0], rung)
         return {place: chosen[0].result(chosen[1]) if (chosen := self._ladders[place]) else None for place in places}
+
+    def unit_step(self, column: int, parameter: int, paths: int) -> Difference | None:
+        replicas, unit = self.replicas, np.eye(1, len(self.theta), parameter)[0]
+        replicas.paths = paths
+        for step in (1, -1):
+            values = replicas.at(self.theta), replicas.at(self.theta + step * unit)
+            if values[0] is not None and values[1] is not None:
+                changes = FORWARD.slope((values[0], values[1]), step)
+                responses = (np.abs(changes) * replicas.weights[:, None] > self.noise).sum(axis=0)
+                mean, stderr = replicas.mean(changes[:, column]), replicas.stderr(changes[:, column])
+                return Difference(mean, stderr, 1.0, True, responses, _concentration(changes[:, column]))
+        return None
 
     def _first_choice(self, column: int, parameter: int) -> "tuple[_Ladder, int] | None":
         """Central, unless a bound or a failure of the model leaves far more room to one side."""
@@ -216,9 +229,7 @@ class _Ladder:
         kink = math.sqrt(max(self.replicas.mean(kinks) ** 2 - (1.5 * self.replicas.stderr(kinks)) ** 2, 0.0))
         truncation = math.hypot(_TRUNCATION * self._gap(rung, above)[0], _KINK_SHARE * kink)
         error = math.hypot(self._error(rung), truncation, self._round_off(rung) / 2)
-        squares = np.sort((slopes - mean) ** 2)
-        concentration = float(squares[-5:].sum() / (squares.sum() or 1))
-        return Difference(mean, error, rung.step, self.holds(number, 0), self.responses(rung), concentration)
+        return Difference(mean, error, rung.step, self.holds(number, 0), self.responses(rung), _concentration(slopes))
 
     def is_rough(self, number: int) -> bool:
         if self.rung(number - 1) is None:
@@ -230,6 +241,12 @@ class _Ladder:
     def rank(self, number: int) -> tuple[bool, bool, float]:
         found = self.result(number)
         return not found.is_settled, bool(found.responses[self.column] < FEWEST_RESPONSES), found.stderr
+
+
+def _concentration(slopes: Floats) -> float:
+    moments = Moments(())
+    moments.add(slopes)
+    return float(moments.concentration)
 
 
 def rough_variances(replicas: Replicas, theta: Floats, parameter: int) -> Floats:

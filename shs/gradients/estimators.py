@@ -173,6 +173,10 @@ class Estimators:
         results = self.ladders.estimate([place for place in places if self.influence[place]], paths)
         return {place: self._difference(place, results[place]) if place in results else zero for place in places}
 
+    def unit_differences(self, places: list[Place]) -> dict[Place, Judged]:
+        """For whole parameters: the change from one more unit, or at the upper bound from the last one."""
+        return {place: self._difference(place, self.ladders.unit_step(*place, self.tally.count)) for place in places}
+
     def _difference(self, place: Place, found: Difference | None) -> Judged:
         if found is None:
             return Judged(GradientEstimate(math.nan, None, False, estimator="differences"))

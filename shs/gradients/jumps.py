@@ -1,18 +1,19 @@
 """The search for jumps: bisect the stretches of θ over which a path's slopes do not explain its change."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from shs.engine.runtime.intrinsics import ROUND_OFF
-from shs.simulation import Simulator
-from shs.simulation.machine import Floats, Trials
+from shs.simulation import Sample, Simulator
+from shs.simulation.machine import Floats, Paths, Trials
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Runner = Callable[[Simulator, Paths, Floats], Sample]
 
 _HALVINGS = 30  # leave about 1e-9 of a stretch
 _LOOK_BACK = 10  # a jump keeps half of its size over the last of them
@@ -43,19 +44,28 @@ class Points:
         return np.isnan(self.values[:, 0])
 
 
+class OutOfRuns(Exception):
+    """A prober has made all the runs that it may."""
+
+
 class Prober:
     """Runs trials within the bounds, and counts them. `events` is the usual number on a path."""
 
-    def __init__(self, simulator: Simulator, events: float = math.inf) -> None:
-        self.simulator, self.runs = simulator, 0
+    def __init__(
+        self, simulator: Simulator, events: float = math.inf, run: Runner | None = None, most_runs: float = math.inf
+    ) -> None:
+        self.simulator, self.runs, self.most_runs = simulator, 0, most_runs
+        self._run = run or type(simulator).run_outputs
         self.most_events = _MOST_EVENTS[0] * events + _MOST_EVENTS[1]
         self.low, self.high = np.array([(each.low, each.high) for each in simulator.model.parameters.values()]).T
 
     def at(self, paths: ArrayLike, theta: Floats) -> Points:
         numbers = np.asarray(paths, dtype=np.int64)
         theta = np.clip(np.broadcast_to(theta, (len(numbers), len(self.low))), self.low, self.high)
+        if self.runs + len(numbers) > self.most_runs:
+            raise OutOfRuns
         self.runs += len(numbers)
-        sample = self.simulator.run_outputs(Trials(numbers, self.most_events), theta)
+        sample = self._run(self.simulator, Trials(numbers, self.most_events), theta)
         values = np.where(np.isnan(sample.values[:, :1]), np.nan, finite(sample.values))
         return Points(numbers, theta, values, finite(sample.gradients))
 

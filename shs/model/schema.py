@@ -17,6 +17,7 @@ class Parameter:
     value: float
     low: float
     high: float
+    integer: bool = False
 
 
 @dataclass(frozen=True)

@@ -86,9 +86,9 @@ def _bound(node: Node, missing: float, context: Context) -> float:
 
 def _parameters(node: Node, context: Context) -> Iterator[tuple[str, Parameter, Node]]:
     for key, entry in node.mapping("'parameters'").items():
-        low, high = -math.inf, math.inf
+        low, high, integer = -math.inf, math.inf, False
         if isinstance(entry.value, dict):
-            parts = entry.mapping(f"parameter '{key}'", ("value", "bounds"), ("value",))
+            parts = entry.mapping(f"parameter '{key}'", ("value", "bounds", "integer"), ("value",))
             if "bounds" in parts:
                 bounds = parts["bounds"].items(f"the bounds of '{key}'")
                 if len(bounds) != 2:
@@ -96,10 +96,16 @@ def _parameters(node: Node, context: Context) -> Iterator[tuple[str, Parameter, 
                 low, high = _bound(bounds[0], low, context), _bound(bounds[1], high, context)
                 if low > high:
                     raise parts["bounds"].error(f"the bounds of '{key}' must be [low, high], with the low one first.")
+            if "integer" in parts:
+                written = parts["integer"].text(f"'integer' of '{key}'").lower()
+                if written not in ("true", "false"):
+                    raise parts["integer"].error(f"'integer' of '{key}' must be true or false.")
+                if integer := written == "true":
+                    low, high = float(np.ceil(low)), float(np.floor(high))
             entry = replace(parts["value"], key_place=entry.key_place)
         for name, item in _components(key, entry):
             context.declare(name, "parameter", item)
-            yield name, Parameter(context.number(item, f"parameter '{name}'"), low, high), item
+            yield name, Parameter(context.number(item, f"parameter '{name}'"), low, high, integer), item
 
 
 def read_parameters(node: Node, overrides: Mapping[str, object], context: Context) -> dict[str, Parameter]:
@@ -108,8 +114,10 @@ def read_parameters(node: Node, overrides: Mapping[str, object], context: Contex
     parameters = {}
     for name, (parameter, item) in declared.items():
         value = theta.get(name, parameter.value)
+        place = f"theta.{name}" if name in theta else item.place
+        if parameter.integer and value % 1:
+            raise InputError(f"{place}: {name} = {value:.15g} is not a whole number, as 'integer: true' asks.")
         if not parameter.low <= value <= parameter.high:
-            place = f"theta.{name}" if name in theta else item.place
             bounds = f"[{parameter.low:g}, {parameter.high:g}]"
             raise InputError(f"{place}: {name} = {value:.15g} is outside its bounds {bounds}.")
         parameters[name] = replace(parameter, value=value)

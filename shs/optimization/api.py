@@ -9,16 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from shs.errors import Caveat, InputError, RunError, suggestion
+from shs.gradients.choice import check_estimator
 from shs.model import Model
 from shs.model.expressions import names as names_in
-from shs.optimization.adaptive import Adaptive
-from shs.optimization.checkpoint import Checkpoint, digest
-from shs.optimization.classical import Adam, KieferWolfowitz, RobbinsMonro, Saa, Spsa
-from shs.optimization.conclusion import Conclusion, compare
-from shs.optimization.evidence import Evidence
-from shs.optimization.method import Method, check_number
-from shs.optimization.online import Online
-from shs.optimization.problem import OutOfPaths, Problem, Runaway, Unrunnable
+from shs.optimization.adaptive.method import Adaptive
+from shs.optimization.judgement import fallback
+from shs.optimization.judgement.conclusion import Conclusion, compare
+from shs.optimization.judgement.evidence import Evidence
+from shs.optimization.methods.adam import Adam
+from shs.optimization.methods.base import Method, check_number
+from shs.optimization.methods.kiefer_wolfowitz import KieferWolfowitz
+from shs.optimization.methods.online import Online
+from shs.optimization.methods.robbins_monro import RobbinsMonro
+from shs.optimization.methods.saa import Saa
+from shs.optimization.methods.spsa import Spsa
+from shs.optimization.problem.budget import OutOfPaths
+from shs.optimization.problem.checkpoint import Checkpoint, digest
+from shs.optimization.problem.history import Runaway
+from shs.optimization.problem.problem import Problem, Unrunnable
 from shs.optimization.result import Optimization, Step
 from shs.simulation import Simulator
 
@@ -42,6 +50,7 @@ def optimize(
     parameters: Sequence[str] | None = None,
     repeats: int = 1,
     holdout: float = 0.0,
+    estimator: str = "auto",
     seed: int = 0,
     workers: int | None = None,
     tolerance: float = 1e-9,
@@ -59,12 +68,14 @@ def optimize(
         parameters: The parameters that may change. By default, all.
         repeats: Independent runs, with the seeds that follow `seed`. The first is the result; `.repeats` has the rest.
         holdout: The share of a trace, at its end, that the search does not see and that the result is tried on.
+        estimator: `ipa`, `score`, `differences`, or `auto` for IPA unless an audit finds that it fails.
         checkpoint: A file that records the work. A call that finds it goes on from there, to the same result.
         progress: Called with the work done and its most.
         on_step: Called after each update of θ in the first run.
     """
     name, method = _method(optimizer)
     _check(model, budget, repeats, holdout)
+    check_estimator(estimator)
     simulator = partial(Simulator, workers=workers, tolerance=tolerance, executor=executor)
     split = (1 - holdout) * (model.horizon or 0)
     seen = model.override(horizon=split) if holdout and split else model
@@ -73,19 +84,33 @@ def optimize(
     for repeat in range(repeats):
         build = partial(simulator, seed=(seed + repeat) % 2**63 if repeat else seed, warmup=warmup)
         free, idle = _free_parameters(build(seen), parameters)
-        problem = Problem(seen, build, free, record, seed + repeat, budget, evaluations=4 if holdout else 2)
+        problem = Problem(seen, build, free, estimator, record, seed + repeat, budget, evaluations=4 if holdout else 2)
+        method.check(problem)
         if progress:
-            problem.progress = partial(_report, progress, repeat, repeats)
+            problem.budget.progress = partial(_report, progress, repeat, repeats)
         if on_step and not repeat:
-            problem.on_step = on_step
-        conclusion, held_back = Conclusion(problem, _search(method, problem)), None
+            problem.history.on_step = on_step
+        conclusion, held_back = Conclusion(problem, _searched(method, problem), method.follows_gradients), None
         if holdout:
             later = build(model, warmup=split)
-            readings = (problem.sample(theta, conclusion.paths, later) for theta in (problem.theta, problem.origin))
+            readings = (problem.sample(theta, conclusion.paths, later) for theta in (problem.point, problem.start))
             held_back = compare(problem, *readings)
         run = conclusion.result(name, held_back)
         runs.append(replace(run, warnings=tuple(dict.fromkeys((*run.warnings, *idle)))))
     return replace(runs[0], repeats=tuple(runs[1:]))
+
+
+def _searched(method: Method, problem: Problem) -> Evidence:
+    """Search, and fall back to an earlier θ if that is better. An on-line path has been and gone."""
+    budget, evidence = problem.budget, Evidence()
+    with budget.holding_back(0 if isinstance(method, Online) else int(fallback.SHARE * budget.total)):
+        evidence = _search(method, problem)
+    if not (evidence.tracking or evidence.runaway):
+        with budget.holding_back(0):
+            if point := fallback.better_earlier_point(problem, min(budget.left, budget.total // 5)):
+                problem.move_to(point)
+                evidence = Evidence(varies=True, fell_back=True, incurred=evidence.incurred)
+    return evidence
 
 
 def _search(method: Method, problem: Problem) -> Evidence:
@@ -96,8 +121,8 @@ def _search(method: Method, problem: Problem) -> Evidence:
     except Runaway:
         return Evidence(runaway=True)
     except Unrunnable as failure:
-        if problem.history and not isinstance(method, Online):
-            problem.theta = problem.runnable
+        if problem.history.steps and not isinstance(method, Online):
+            problem.move_to(problem.history.runnable)
             return Evidence(failure=failure)
         kind = InputError if isinstance(failure.__cause__, InputError) else RunError
         raise kind(failure.message, failure.code) from None

@@ -1,6 +1,6 @@
 """What an optimization gives back."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from shs.errors import Caveat
@@ -68,6 +68,8 @@ class Optimization:
     compile_seconds: float
     repeats: tuple["Optimization", ...] = ()
     """The further runs, if there was more than one."""
+    estimators: dict[str, str] = field(default_factory=dict)
+    """For each real parameter, what gave its gradient in the end."""
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of the command's JSON."""
@@ -81,6 +83,7 @@ class Optimization:
             "improvement": _pair(self.improvement),
             "constraints": [{**asdict(report), "slack": _pair(report.slack)} for report in self.constraints],
             "finite_differences": list(self.finite_differences),
+            "estimators": self.estimators,
             "error_method": self.error_method,
             "holdout": self.holdout and {key: _pair(value) for key, value in vars(self.holdout).items()},
             "incurred": self.incurred and _pair(self.incurred),

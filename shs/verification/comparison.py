@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from shs.errors import Caveat, InputError, ShsError
-from shs.gradients.axis import Axis, choose
+from shs.gradients.axis import Axis, choose, choose_real
 from shs.gradients.score import Score, obstacle
 from shs.model import Model
 from shs.model.values import finite_number
@@ -93,7 +93,7 @@ def compare_estimators(
     if metrics is None and "objective" in model.metrics:
         metrics = ["objective"]
     metrics = choose("metric", metrics, list(model.metrics))
-    parameters = choose("parameter", parameters, list(model.theta))
+    parameters = choose_real(model, parameters)
     settings: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "warmup": warmup}
     machines: dict[str, Any] = {"workers": workers, "executor": executor}
     with_ipa, plain = (Simulator(model, gradients=on, **settings, **machines) for on in (True, False))

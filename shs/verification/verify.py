@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from shs.errors import Caveat, InputError
-from shs.gradients.axis import Axis, choose
+from shs.gradients.axis import Axis, choose, choose_real
 from shs.gradients.caveats import Pair, dominated, high_variance, missed_by_ipa, structural_caveats
 from shs.gradients.noise import term_sizes
 from shs.model import Model
@@ -67,7 +67,7 @@ def verify_unbiased(
     if not 1e-6 <= finite_number(step, "step") <= 1:
         raise InputError(f"step={step}: it must lie between 1e-6 and 1.")
     metrics = choose("metric", metrics, list(model.metrics))
-    parameters = choose("parameter", parameters, list(model.theta))
+    parameters = choose_real(model, parameters)
     simulator = Simulator(model, seed=seed, tolerance=tolerance, warmup=warmup, workers=workers, executor=executor)
     started = simulator.clock()
     sizes = term_sizes(simulator, metrics)

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from shs.errors import InputError
 from shs.model import parse_model
 from shs.optimization import optimize
-from shs.optimization.quadratic import solve_quadratic
+from shs.optimization.quadratic_program import solve_quadratic
 
 
 def codes(found):

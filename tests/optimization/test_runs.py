@@ -34,7 +34,7 @@ def test_an_interrupted_search_ends_as_an_uninterrupted_one(case, tmp_path, monk
     assert resumed.to_dict() == straight.to_dict()
     assert resumed.history == straight.history
 
-    monkeypatch.delattr(Simulator, "run")
+    monkeypatch.delattr(Simulator, "run_outputs")
     assert optimize(model, checkpoint=file, **settings).to_dict() == straight.to_dict()
 
 
@@ -114,12 +114,14 @@ def test_the_end_of_a_trace_is_held_back(tmp_path):
 
 
 def test_the_search_does_not_see_the_paths_that_judge_it(stock, monkeypatch):
-    requests, run = [], Simulator.run
-    monkeypatch.setattr(Simulator, "run", lambda self, paths, theta: requests.append(paths) or run(self, paths, theta))
+    requests, run = [], Simulator.run_outputs
+    monkeypatch.setattr(
+        Simulator, "run_outputs", lambda self, paths, theta: requests.append(paths) or run(self, paths, theta)
+    )
     found = optimize(stock(), budget=2000, workers=1)
     monkeypatch.undo()
     judged = requests.index(range(80))
-    assert all(paths.start >= 80 for paths in requests[:judged])
+    assert all(min(getattr(paths, "numbers", paths)) >= 80 for paths in requests[:judged])
     assert sum(map(len, requests)) == found.paths_used
     again = simulate(stock(found.theta["stock"]), paths=80)
     assert found.objective.mean == pytest.approx(again.metrics["objective"].mean)

@@ -41,7 +41,12 @@ def test_compare_steps_backward_from_an_upper_bound(shs_cli, here):
         (CASES / "curved_but_unbiased.yaml").read_text().replace("k: 12", "k: {value: 1, bounds: [0, 1]}")
     )
     done = shs_cli("compare model=m.yaml steps=[0.1] paths=100")
-    assert [one["method"] for one in done.json["comparisons"][0]["estimators"]] == ["ipa", "backward", "backward", "score"]
+    assert [one["method"] for one in done.json["comparisons"][0]["estimators"]] == [
+        "ipa",
+        "backward",
+        "backward",
+        "score",
+    ]
     assert (done.folder / "comparison.png").exists()
     assert "times IPA's error" in shs_cli("compare model=m.yaml paths=100 --no-track", raw=True).stdout
 

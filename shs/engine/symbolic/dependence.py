@@ -120,6 +120,8 @@ class Dependence:
         return self.automaton.variables[symbol].label
 
     def jumps(self) -> Iterator[Jump]:
+        for symbol in self.automaton.ordered(self.automaton.whole):
+            yield Jump(symbol, {symbol}, f"{self._label(symbol)} takes only whole values")
         for symbol in self.automaton.counts:
             yield Jump(symbol, self.affecting([symbol]), f"{self._label(symbol)} changes in whole steps")
         yield from self._branches()

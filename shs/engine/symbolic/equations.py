@@ -27,6 +27,7 @@ class Equations:
         self.sensitive: set[Symbol] = set()
         if gradients and automaton.sizes[Kind.PARAMETER]:
             self.sensitive = {TIME, *automaton.of_kind(Kind.PARAMETER), *automaton.flows, *automaton.likelihood}
+            self.sensitive -= automaton.whole
             if automaton.likelihood:  # hazards keep their times
                 self.sensitive -= {event.hazard for event in automaton.events}
             self._spread()

@@ -73,8 +73,9 @@ class _Lowering:
 
     def declare(self, structure: Structure) -> None:
         model, moving = self.model, self.automaton.moving
-        for name in model.parameters:
-            self.named(Kind.PARAMETER, name)
+        for name, parameter in model.parameters.items():
+            symbol = self.named(Kind.PARAMETER, name)
+            self.automaton.whole |= {symbol} if parameter.integer else set()
         for name in structure.constants:
             self.named(Kind.CONSTANT, name)
         for name, modes in model.automata.items():

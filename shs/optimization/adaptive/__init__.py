@@ -1,0 +1,1 @@
+"""The default optimizer. `method` runs its stages in order."""

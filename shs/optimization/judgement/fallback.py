@@ -1,0 +1,42 @@
+"""A result must not be clearly worse than the start, or than a point that the search has passed."""
+
+import numpy as np
+
+from shs.gradients.caveats import is_dominated
+from shs.optimization.judgement.race import race, tolerance
+from shs.optimization.problem.problem import Problem, Unrunnable
+from shs.optimization.problem.reading import Point, Reading
+from shs.simulation.moments import Moments
+
+SHARE = 0.06  # of the budget
+_SPREAD, _LUCKIEST = 6, 3  # steps that are tried again
+
+
+def is_carried_by_few(reading: Reading) -> bool:
+    """Whether a few paths make up most of the objective's variance, and leave its mean in doubt."""
+    moments = Moments(())
+    moments.add(reading.values[:, 0])
+    return len(reading) >= 20 and is_dominated(
+        float(moments.concentration), float(moments.stderr), float(moments.mean), 0.01
+    )
+
+
+def better_earlier_point(problem: Problem, paths: int) -> Point | None:
+    """A few ruinous paths can never make a result clearly worse, so against them the lower mean is enough."""
+    history, scale = problem.history, problem.region.scale(problem.theta)
+    lowest = np.argsort([problem.sign * step.objective for step in history.steps])[:_LUCKIEST]
+    spread = np.linspace(0, len(history.steps) - 1, min(_SPREAD, len(history.steps)), dtype=int)
+    seen = [problem.start, *(history.readings[index] for index in lowest), *(history.points[index] for index in spread)]
+    rivals = [
+        point
+        for point in seen
+        if point.counts != problem.region.counts or np.any(np.abs(point.theta - problem.theta) > 0.01 * scale)
+    ]
+    try:
+        found = race(problem, problem.point, rivals[: max(paths // 8 - 1, 1)], paths)
+    except Unrunnable:
+        return None
+    if found.promising and found.centre and is_carried_by_few(found.centre) and not found.centre.goal(scale):
+        is_safer = not is_carried_by_few(found.promising) and not found.promising.violations(scale, errors=0.0).any()
+        return found.promising.point if is_safer and found.gain > tolerance(found.promising.values[:, 0]) else None
+    return found.better.point if found.better else None

@@ -18,7 +18,6 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # At the usual 700, a tenth of a short r
 
 app = typer.Typer(
     cls=MainHelp,
-    add_completion=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )

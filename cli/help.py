@@ -1,8 +1,11 @@
 """The text of --help. Settings and groups are listed from their declarations, and only when help is asked for."""
 
+import re
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
+
+from shs.errors import InputError
 
 JOBS = {
     "simulate": (
@@ -26,6 +29,7 @@ JOBS = {
         [
             "shs optimize model=single_node",
             "shs optimize model=single_node optimizer=online horizon=200000",
+            "shs optimize +experiment=bursty_buffer",
             "shs optimize -m optimizer=adam,spsa budget=20000",
         ],
     ),
@@ -52,12 +56,45 @@ _MODEL_OVERRIDES = [
     ("constants.NAME=VALUE", "A constant."),
     ("inputs=OPTION", "Replaces the model's inputs of the same names."),
     ("inputs.NAME.KEY=VALUE", "One number of an input, as in inputs.alpha.every.mean=2."),
+    ("+experiment=OPTION", "A model, inputs, an optimizer and settings, from one file."),
 ]
+_HYDRA_FLAGS = {
+    ("--config-path", "-cp"): "Use --config-dir DIR with --config-name NAME.",
+    ("--info", "-i", "--package", "-p"): "Use --cfg job or --show-config.",
+    ("--shell-completion", "-sc"): "Use `shs --install-completion`.",
+    ("--hydra-help",): "Use --help.",
+    ("--experimental-rerun",): "Use `shs rerun RUN`.",
+    ("--run", "-r"): "Leave it out: without -m, a command makes one run.",
+}
+
+
+def _refuse_hydra_flags(arguments: list[str]) -> None:
+    for flag in (argument.partition("=")[0] for argument in arguments):
+        for flags, instead in _HYDRA_FLAGS.items():
+            if flag in flags:
+                raise InputError(f"{flag}: shs does not support this flag of Hydra's. {instead}")
+
+
+def _command_for(arguments: list[str]) -> str:
+    """The first that takes all these settings."""
+    from shs.pipelines.config.keys import takes
+
+    keys = {re.split(r"[=./@]", argument.lstrip("+~"))[0] for argument in arguments if re.search("^~|=", argument)}
+    return max(JOBS, key=lambda command: sum(takes(command, key) for key in keys))
 
 
 class MainHelp(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """One config serves every command, so --cfg needs none."""
+        lacks_command = bool(args and re.match(r"[-+~]|.*=", args[0]))
+        if lacks_command and {"--cfg", "--cfg=job", "-c"} & set(args):
+            args = [_command_for(args), *args]
+        if args and args[0] in JOBS and not ctx.resilient_parsing:
+            _refuse_hydra_flags(args)
+        return super().parse_args(ctx, args)
+
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        _write_groups(formatter, ["model", "inputs", "optimizer", "pipeline"])
+        _write_groups(formatter, ["model", "inputs", "optimizer", "experiment", "pipeline"])
         _write_examples(formatter, _FIRST_STEPS)
 
 
@@ -80,7 +117,8 @@ class JobHelp(TyperCommand):
         ]
         with formatter.section("Settings, with their defaults"):
             formatter.write_dl(settings + _MODEL_OVERRIDES)
-        _write_groups(formatter, ["model", "inputs", *(name for name, field in fields.items() if field.is_group)])
+        groups = [name for name, field in fields.items() if field.is_group]
+        _write_groups(formatter, ["model", "inputs", *groups, "experiment"])
         _write_examples(formatter, JOBS[str(self.name)][1])
 
 

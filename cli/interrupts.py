@@ -26,12 +26,19 @@ def run_and_exit(command: Callable[[], int]) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupted)
     threading.stack_size(_STACK_BYTES)
-    worker = threading.Thread(target=lambda: statuses.append(command()), daemon=True)
+    worker = threading.Thread(target=lambda: statuses.append(_status_of(command)), daemon=True)
     worker.start()
     threading.stack_size(0)
     while worker.is_alive():
         worker.join(0.1)
     _exit(statuses[0] if statuses else 1)
+
+
+def _status_of(command: Callable[[], int]) -> int:
+    try:
+        return command()
+    except SystemExit as ending:  # Shell completion ends this way.
+        return ending.code if isinstance(ending.code, int) else 0 if ending.code is None else 1
 
 
 def _interrupted(number: int, _frame: object) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from shs.cli.completion import complete_config_name, complete_override
 from shs.cli.interrupts import on_interrupt
 from shs.cli.terminal import Terminal
 from shs.errors import RunError
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from shs.pipelines.runs.session import Ending, Session
 
 Overrides = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE", help="Hydra overrides.")]
+JobOverrides = Annotated[
+    list[str] | None, typer.Argument(metavar="KEY=VALUE", help="Hydra overrides.", autocompletion=complete_override)
+]
 RunName = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or its name under outputs/.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on stdout.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one under outputs/.")]
@@ -22,9 +26,18 @@ NoTrack = Annotated[bool, typer.Option("--no-track", help="Do not log to MLflow.
 Multirun = Annotated[bool, typer.Option("--multirun", "-m", help="Sweep over values such as 1,2,4 or range(1,9).")]
 ShowConfig = Annotated[bool, typer.Option("--show-config", help="Print the resolved config, and run nothing.")]
 ConfigDirs = Annotated[
-    list[Path] | None,
-    typer.Option("--config-dir", metavar="DIR", help="A folder with your own inputs/, optimizer/ or pipeline/."),
+    list[Path] | None, typer.Option("--config-dir", "-cd", metavar="DIR", help="A folder with configs of your own.")
 ]
+ConfigName = Annotated[
+    str | None,
+    typer.Option(
+        "--config-name", "-cn", metavar="NAME", help="Your own primary config.", autocompletion=complete_config_name
+    ),
+]
+Cfg = Annotated[
+    str | None, typer.Option("--cfg", "-c", metavar="job", help="Print the composed config, as Hydra does.")
+]
+Resolve = Annotated[bool, typer.Option("--resolve", help="With --cfg job, work out each ${...}.")]
 
 
 def carry_out(work: "Callable[[Session], Ending]", terminal: Terminal, out: Path | None, no_track: bool) -> int:

@@ -6,11 +6,18 @@ from typing import Annotated
 
 import typer
 
+from shs.cli.completion import complete_pipeline
 from shs.cli.help import PipelineHelp
 from shs.cli.interrupts import on_interrupt
 from shs.cli.options import AsJson, ConfigDirs, NoTrack, Out, Overrides, RunName, ShowConfig, carry_out, print_config
 from shs.cli.terminal import Terminal
 
+PipelineName = Annotated[
+    str,
+    typer.Argument(
+        metavar="PIPELINE", help="A pipeline's name, or the path of its file.", autocompletion=complete_pipeline
+    ),
+]
 MachineSettings = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE", help="workers=N or cluster=ADDRESS.")]
 
 
@@ -21,7 +28,7 @@ def add_commands(app: typer.Typer) -> None:
 
 
 def run(
-    pipeline: Annotated[str, typer.Argument(metavar="PIPELINE", help="A pipeline's name, or the path of its file.")],
+    pipeline: PipelineName,
     overrides: Overrides = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Repeat the steps that earlier runs have finished.")] = False,
     as_json: AsJson = False,

@@ -7,7 +7,8 @@ from typing import Any
 from shs.errors import InputError, RunError
 from shs.pipelines.config.groups import OWN_CONFIGS, find_option
 from shs.pipelines.config.overrides import Override, parse_argument
-from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan, Planner, text_keys
+from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan, text_keys
+from shs.pipelines.config.planner import Planner
 from shs.pipelines.config.sweep import plan_sweep
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.runs.folder import RunFolder
@@ -29,12 +30,23 @@ def config_folders(named: Sequence[Path]) -> list[Path]:
     return [*(folder.expanduser() for folder in named), OWN_CONFIGS]
 
 
-def plan_job(command: str, arguments: Sequence[str], *, sweep: bool, config_dirs: Sequence[Path]) -> Work:
+def plan_job(
+    command: str, arguments: Sequence[str], *, sweep: bool, config_dirs: Sequence[Path], config_name: str | None = None
+) -> Work:
     folders, texts = config_folders(config_dirs), text_keys(command)
     parsed = [parse_argument(each, sweep=sweep, text_keys=texts, config_dirs=folders) for each in arguments]
+    planner = Planner(folders, primary=config_name, sweep=sweep)
     if sweep:
-        return plan_sweep(Planner(folders), command, parsed)
-    return Planner(folders).plan(command, [each for each in parsed if isinstance(each, Override)])
+        return plan_sweep(planner, command, parsed)
+    return planner.plan(command, [each for each in parsed if isinstance(each, Override)])
+
+
+def composed_config(
+    command: str, arguments: Sequence[str], config_dirs: Sequence[Path], config_name: str | None, *, resolve: bool
+) -> dict[str, Any]:
+    parsed = [parse_argument(each, text_keys=text_keys(command)) for each in arguments]
+    planner = Planner(config_folders(config_dirs), primary=config_name)
+    return planner.job_config(command, [each for each in parsed if isinstance(each, Override)], resolve=resolve)
 
 
 def resolved_config(work: Work) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Holding values to what a settings class declares."""
 
 import dataclasses
+import functools
 import math
 import types
 import typing
@@ -33,7 +34,8 @@ class Field:
         return self.kind in (str, Path) or typing.get_origin(self.kind) is Literal
 
 
-def fields_of(settings: type[ModelSettings]) -> dict[str, Field]:
+@functools.cache
+def fields_of(settings: type) -> Mapping[str, Field]:
     hints, defaults = typing.get_type_hints(settings), settings()
     return {
         field.name: Field(

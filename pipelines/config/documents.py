@@ -14,6 +14,7 @@ from shs.model.document import Node, parse_document, read_text
 _WHOLE = re.compile(r"[-+]?[0-9]{1,300}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _FILE_KEYS = ("trace", "file")
+_NAME_KEYS = (*_FILE_KEYS, "time", "value", "column", "sheet")
 _TRUTH = {"true": True, "false": False}
 
 
@@ -32,15 +33,28 @@ def typed(node: Node) -> Any:
         return {key: typed(entry) for key, entry in value.items()}
     if isinstance(value, list):
         return [typed(item) for item in value]
-    if value is None:
-        return None
+    return None if value is None else _typed_text(value)
+
+
+def _typed_text(text: str) -> Any:
     return (
-        int(value)
-        if _WHOLE.fullmatch(value)
-        else float(value)
-        if _REAL.fullmatch(value)
-        else _TRUTH.get(value.lower(), value)
+        int(text)
+        if _WHOLE.fullmatch(text)
+        else float(text)
+        if _REAL.fullmatch(text)
+        else _TRUTH.get(text.lower(), text)
     )
+
+
+def as_hydra_reads(value: Any, is_input: bool) -> Any:
+    """Plain data for showing. An input keeps a number such as 1e-3 as text, where Hydra would show the number."""
+    if isinstance(value, dict):
+        return {key: as_hydra_reads(item, is_input and key not in _NAME_KEYS) for key, item in value.items()}
+    if isinstance(value, list):
+        return [as_hydra_reads(item, is_input) for item in value]
+    if isinstance(value, str):
+        return _typed_text(value) if is_input else value
+    return value if isinstance(value, int | float | None) else str(value)
 
 
 def setting_value(key: str, node: Node, text_keys: Collection[str]) -> Any:

@@ -1,15 +1,12 @@
-"""The overrides that change the model: `theta.NAME=`, `constants.NAME=`, `inputs=` and `inputs.NAME...=`."""
+"""The part of a config that changes the model: `theta`, `constants` and `inputs`."""
 
-import copy
-from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from shs.errors import InputError, suggestion
 from shs.model import Model
-from shs.pipelines.config.documents import anchored
-from shs.pipelines.config.groups import compose_option, find_option
+from shs.pipelines.config.drafts import Draft, Expand, copied
 from shs.pipelines.config.overrides import Override
 
 MODEL_KEYS = ("theta", "constants", "inputs")
@@ -18,88 +15,56 @@ Changes = dict[str, dict[str, Any]]
 """For each of MODEL_KEYS, the entries that replace the model file's."""
 
 
-def collect_changes(model: Model, overrides: Sequence[Override], base: Path, config_dirs: Sequence[Path]) -> Changes:
-    """Options of the `inputs` group come first, so that a dotted override can change one number of them."""
-    changes: Changes = {key: {} for key in MODEL_KEYS}
-    of_inputs = [override for override in overrides if override.parts[0] == "inputs"]
-    for override in overrides:
-        if override not in of_inputs:
-            changes[override.parts[0]].update(_numbers(override))
-    if of_inputs and changes["constants"]:
-        with suppress(InputError):  # A constant can set the number of inputs. A wrong one is reported later.
-            model = model.override(theta=changes["theta"], constants=changes["constants"])
-    for override in sorted(of_inputs, key=lambda override: not chooses_inputs(override)):
-        try:
-            if chooses_inputs(override):
-                changes["inputs"] = _chosen_inputs(model, override.value, base, config_dirs)
-            else:
-                _change_inputs(model, changes["inputs"], override, base)
-        except InputError as error:
-            raise override.refusal(error.message) from None
-    return changes
+def entries_of(override: Override) -> Iterator[Override]:
+    """`theta={a:1,b:2}` stands for `theta.a=1 theta.b=2`."""
+    if len(override.parts) == 1 and isinstance(override.value, dict):
+        yield from (
+            replace(override, key=f"{override.key}.{name}", value=item) for name, item in override.value.items()
+        )
+    else:
+        yield override
 
 
-def chooses_inputs(override: Override) -> bool:
-    return override.key == "inputs" and not isinstance(override.value, dict)
-
-
-def _numbers(override: Override) -> dict[str, Any]:
+def change_number(draft: Draft, override: Override, expand: Expand) -> None:
     kind, *names = override.parts
-    if not names and isinstance(override.value, dict):
-        return {str(name): value for name, value in override.value.items()}
-    if len(names) != 1 or override.removes:
+    numbers = draft.config.setdefault(kind, {})
+    if len(names) != 1 or (override.removes and names[0] not in numbers):
         raise override.refusal(f"write {kind}.NAME=VALUE.")
-    return {names[0]: override.value}
+    draft.set(override, expand)
 
 
-def _chosen_inputs(model: Model, choice: Any, base: Path, config_dirs: Sequence[Path]) -> dict[str, Any]:
-    """An option may hold inputs that this model lacks, so that one file can serve several models."""
-    chosen: dict[str, Any] = {}
-    for name in [] if choice is None else choice if isinstance(choice, list) else [choice]:
-        file = find_option("inputs", str(name), config_dirs, base)
-        specs = compose_option("inputs", file, config_dirs)
-        shared = {key: spec for key, spec in specs.items() if key in model.input_specs}
-        if not shared:
-            raise InputError(
-                f"'{name}' sets {', '.join(specs) or 'nothing'}, but the inputs of {model.name} "
-                f"are: {', '.join(model.input_specs) or 'none'}."
-            )
-        chosen |= shared
-    return chosen
-
-
-def _change_inputs(model: Model, inputs: dict[str, Any], override: Override, base: Path) -> None:
-    if override.key == "inputs":
-        inputs.update(anchored(override.value, base))
-        return
+def change_input(draft: Draft, override: Override, model: Model, expand: Expand) -> None:
+    """An input that the config lacks starts as the model's, so that one number of it can change."""
     _, name, *path = override.parts
     if name not in model.input_specs:
-        raise InputError(f"{model.name} has no input '{name}'.{suggestion(name, model.input_specs)}")
-    if override.removes and not path:
-        raise InputError("an input can be replaced, but not removed.")
-    inputs.setdefault(name, copy.deepcopy(model.input_specs[name]))
-    value = anchored(override.value, base, override.parts[-1] if path else "")
-    edit(inputs, Override(override.key, value, override.removes), may_add=True)
+        raise override.refusal(f"{model.name} has no input '{name}'.{suggestion(name, model.input_specs)}")
+    inputs = draft.config.setdefault("inputs", {})
+    if override.removes and not path and name not in inputs:
+        raise override.refusal("an input can be replaced, but not removed.")
+    inputs.setdefault(name, copied(model.input_specs[name]))
+    draft.set(override, expand)
 
 
-def edit(section: dict[str, Any], override: Override, *, may_add: bool) -> None:
-    """Apply `SECTION.a.b=value` to that section of the config."""
-    holder: Any = section
-    parts = override.parts
-    for depth, part in enumerate(parts[1:], start=1):
-        place, last = ".".join(parts[:depth]), depth == len(parts) - 1
-        key: Any = part
-        if isinstance(holder, list):
-            if not part.isdecimal() or int(part) >= len(holder):
-                raise InputError(f"{place} is a list: choose an entry from 0 to {len(holder) - 1}.")
-            key = int(part)
-        elif not isinstance(holder, dict):
-            raise InputError(f"{place} is '{holder}', which has no '{part}'. Replace it whole, with {place}=VALUE.")
-        elif part not in holder and (override.removes or not (last and may_add)):
-            raise InputError(f"{place} has no '{part}'.{suggestion(part, map(str, holder))}")
-        if not last:
-            holder = holder[key]
-        elif override.removes:
-            del holder[key]
-        else:
-            holder[key] = override.value
+class Variants:
+    """A model with changes. Points of a sweep that differ only in θ share the rest."""
+
+    def __init__(self, original: Model) -> None:
+        self.original = original
+        self._built: dict[str, Model] = {}
+
+    def changed(self, changes: Changes, horizon: float | None = None) -> Model:
+        theta, constants, inputs = (changes.get(key) or {} for key in MODEL_KEYS)
+        if horizon is None and not (theta or constants or inputs):
+            return self.original
+        key = repr((list(theta), constants, inputs, horizon))
+        if key not in self._built:
+            self._built[key] = self.original.override(theta=theta, constants=constants, inputs=inputs, horizon=horizon)
+        model = self._built[key]
+        return model if repr(model.origin.theta) == repr(theta) else model.override(theta=theta)
+
+
+def reworded(error: InputError, label: str) -> InputError:
+    """The model's complaint about a change, in terms of the overrides."""
+    if error.message.startswith((*(f"{key}." for key in MODEL_KEYS), "horizon=")):
+        return InputError(f"override {error.message}", error.code)
+    return InputError(f"with {label or 'this horizon'}: {error.message}", error.code)

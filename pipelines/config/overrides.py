@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,12 @@ class Override:
     value: Any
     removes: bool = False
     """`~key` was given."""
+    adds: bool = False
+    """`+key` was given."""
+    place: str = ""
+    """The file and line, if it is no argument."""
+    folder: Path = Path()
+    """Where its relative paths start."""
 
     @property
     def parts(self) -> list[str]:
@@ -34,7 +40,7 @@ class Override:
 
     def refusal(self, cause: str) -> InputError:
         shown = f"~{self.key}" if self.removes else f"{self.key}={show(self.value)}"
-        return InputError(f"override {shown[:200]}: {cause}")
+        return InputError(f"{f'{self.place}:' if self.place else 'override'} {shown[:200]}: {cause}")
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Axis:
 
     key: str
     values: Sequence[Any]
+    adds: bool = False
 
 
 def show(value: Any) -> str:
@@ -66,11 +73,12 @@ def parse_argument(
         raise InputError(f"argument '{argument}': expected KEY=VALUE. Did you mean model={argument}?")
     if "\0" in argument or not equals or not all(key.split(".")):
         raise InputError(f"argument '{argument}': expected KEY=VALUE, such as model=my_model.yaml or paths=1000.")
+    adds = head.strip().startswith("+")
     if key in text_keys and _PLAIN_NAME.fullmatch(typed) and typed != "null":
-        return Override(key, typed)
+        return Override(key, typed, adds=adds)
     if _PLAIN_NUMBER.fullmatch(typed):
-        return Override(key, float(typed) if "." in typed else int(typed))
-    return _parse_with_hydra(key, typed, sweep, key in text_keys, config_dirs)
+        return Override(key, float(typed) if "." in typed else int(typed), adds=adds)
+    return replace(_parse_with_hydra(key, typed, sweep, key in text_keys, config_dirs), adds=adds)
 
 
 def _parse_with_hydra(key: str, typed: str, sweep: bool, is_text: bool, config_dirs: Sequence[Path]) -> Override | Axis:
@@ -113,7 +121,7 @@ def _sweep_values(key: str, typed: str, parsed: "Parsed", config_dirs: Sequence[
         found: Iterator[Any] = (
             iter(sweep.filter(list(find_options(key, config_dirs))))
             if isinstance(sweep, Glob)
-            else parsed.sweep_iterator(parsed._convert_value)
+            else map(_unquoted, parsed.sweep_iterator())
         )
         values = list(itertools.islice(found, MAX_SWEEP_POINTS + 1))
     except (HydraException, ValueError, ArithmeticError) as error:
@@ -121,3 +129,13 @@ def _sweep_values(key: str, typed: str, parsed: "Parsed", config_dirs: Sequence[
     if not 0 < len(values) <= MAX_SWEEP_POINTS:
         raise refusal(f"a sweep needs from 1 to {MAX_SWEEP_POINTS:,} values.")
     return values
+
+
+def _unquoted(element: Any) -> Any:
+    from hydra.core.override_parser.types import QuotedString
+
+    if isinstance(element, dict):
+        return {_unquoted(key): _unquoted(item) for key, item in element.items()}
+    if isinstance(element, list):
+        return [_unquoted(item) for item in element]
+    return element.text if isinstance(element, QuotedString) else element

@@ -8,8 +8,8 @@ from pathlib import Path
 from shs.errors import InputError, suggestion
 from shs.model.document import Node
 from shs.pipelines.config.documents import read_document
+from shs.pipelines.config.keys import check_key, takes
 from shs.pipelines.config.overrides import Override
-from shs.pipelines.config.plan import check_key, takes
 from shs.pipelines.jobs import MODULES
 
 FORMAT = 1

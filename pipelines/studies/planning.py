@@ -8,8 +8,10 @@ from typing import Any
 from shs.errors import InputError, suggestion
 from shs.model.document import Node
 from shs.pipelines.config.documents import setting_value
+from shs.pipelines.config.keys import takes
 from shs.pipelines.config.overrides import Axis, Override, parse_argument
-from shs.pipelines.config.plan import Planner, takes, text_keys
+from shs.pipelines.config.plan import text_keys
+from shs.pipelines.config.planner import Planner
 from shs.pipelines.config.sweep import plan_sweep
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.runs.stored import Work

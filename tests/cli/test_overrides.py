@@ -68,7 +68,7 @@ def config(shs_cli, here):
         ("simulate inputs.alpha.every.mean.x=1", ["Replace it whole"]),
         ("simulate inputs=on_off inputs.alpha.levels.2=1", ["from 0 to 1"]),
         ("simulate optimizer=adam", ["no setting 'optimizer'"]),
-        ("simulate hydra.run.dir=x", ["no setting 'hydra'"]),
+        ("simulate hydra.run.dir=", ["name of a folder"]),
         ("simulate -m paths=interval(1,5)", ["a list"]),
         ("simulate -m paths=range(5,1)", ["from 1 to"]),
         ("simulate -m paths=range(1,5,0)", ["paths=range(1,5,0)"]),

@@ -1,7 +1,7 @@
 """A checked model, and how one is put together from a file and its overrides."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from shs.model.expressions import SUMMARIES, Call, Expr, Name, difference, is_ca
 from shs.model.inputs import read_input, with_shared_order
 from shs.model.schema import ByMode, Constraint, Event, Levels, Modes, Parameter, Recorded, Sequence, Signal, Trace
 from shs.model.templates import Expander
-from shs.model.values import read_constants, read_horizon, read_parameters
+from shs.model.values import read_constants, read_horizon, read_parameters, spread
 
 FORMAT = 1
 _KEYS = (
@@ -90,7 +90,19 @@ class Model:
 
         old = self.origin
         changed = merged(old.theta, theta), merged(old.constants, constants), merged(old.inputs, inputs)
-        return build(Origin(old.text, old.file, old.document, *changed, old.horizon if horizon is None else horizon))
+        origin = Origin(old.text, old.file, old.document, *changed, old.horizon if horizon is None else horizon)
+        if not constants and not inputs and horizon is None and (moved := self._with_theta(origin)):
+            return moved
+        return build(origin)
+
+    def _with_theta(self, origin: Origin) -> "Model | None":
+        """Only bounds and the arguments of distributions depend on θ. If one is violated, `build` tells which."""
+        theta = self.theta | spread(origin.theta, "theta", "parameter", self.parameters)
+        parameters = {name: replace(old, value=theta[name]) for name, old in self.parameters.items()}
+        if not all(each.low <= each.value <= each.high for each in parameters.values()):
+            return None
+        faults = argument_faults(self.inputs, fixed_values(self.constants | theta, self.definitions))
+        return None if any(faults) else replace(self, parameters=parameters, origin=origin)
 
 
 def build(origin: Origin) -> Model:

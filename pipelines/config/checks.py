@@ -34,8 +34,12 @@ class Field:
         return self.kind in (str, Path) or typing.get_origin(self.kind) is Literal
 
 
+def fields_of(settings: type[ModelSettings]) -> Mapping[str, Field]:
+    return _fields_of(typing.cast(typing.Hashable, settings))
+
+
 @functools.cache
-def fields_of(settings: type) -> Mapping[str, Field]:
+def _fields_of(settings: Any) -> Mapping[str, Field]:
     hints, defaults = typing.get_type_hints(settings), settings()
     return {
         field.name: Field(

@@ -1,7 +1,9 @@
 """YAML files other than models. They go through the model reader, for its encodings, limits and line numbers."""
 
 import io
+import itertools
 import re
+import textwrap
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,10 @@ from shs.model.document import Node, parse_document, read_text
 
 _WHOLE = re.compile(r"[-+]?[0-9]{1,300}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_PLAIN_KEY = re.compile(r"(?!(?i:true|false|null)$)[A-Za-z][\w.=/ -]{0,99}(?<! )", re.ASCII)
+_PLAIN_FLOAT = re.compile(r"-?[0-9]+\.[0-9]+")
 _FILE_KEYS = ("trace", "file")
-_NAME_KEYS = (*_FILE_KEYS, "time", "value", "column", "sheet")
+NAME_KEYS = (*_FILE_KEYS, "time", "value", "column", "sheet")
 _TRUTH = {"true": True, "false": False}
 
 
@@ -49,7 +53,7 @@ def _typed_text(text: str) -> Any:
 def as_hydra_reads(value: Any, is_input: bool) -> Any:
     """Plain data for showing. An input keeps a number such as 1e-3 as text, where Hydra would show the number."""
     if isinstance(value, dict):
-        return {key: as_hydra_reads(item, is_input and key not in _NAME_KEYS) for key, item in value.items()}
+        return {key: as_hydra_reads(item, is_input and key not in NAME_KEYS) for key, item in value.items()}
     if isinstance(value, list):
         return [as_hydra_reads(item, is_input) for item in value]
     if isinstance(value, str):
@@ -74,10 +78,26 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
 
 
 def to_yaml(data: Mapping[str, Any]) -> str:
+    """The library takes 50 µs for each value, so what repeats, as among the points of a sweep, is written once."""
     writer = YAML(typ="safe", pure=True)
     writer.default_flow_style = False
     writer.width = 10_000
     writer.representer.sort_base_mapping_type_on_output = False
-    stream = io.StringIO()
-    writer.dump(dict(data), stream)
-    return stream.getvalue()
+    written: dict[str, str] = {}
+
+    def dump(value: Any) -> str:
+        if (known := repr(value)) not in written:
+            writer.dump(value, stream := io.StringIO())
+            written[known] = stream.getvalue()
+        return written[known]
+
+    def entry(key: Any, value: Any) -> str:
+        if not (isinstance(key, str) and _PLAIN_KEY.fullmatch(key)):
+            return dump({key: value})
+        if type(value) is int or (type(value) is float and _PLAIN_FLOAT.fullmatch(repr(value))):
+            return f"{key}: {value}\n"
+        if isinstance(value, dict) and value:
+            return f"{key}:\n" + textwrap.indent("".join(itertools.starmap(entry, value.items())), "  ")
+        return dump({key: value})
+
+    return "".join(itertools.starmap(entry, data.items())) or dump({})

@@ -1,7 +1,8 @@
 """A draft: the composed config, on which the command line's values are set before its references are worked out."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,12 +37,18 @@ class Draft:
         )
         return next(related, None)
 
-    def blamed(self, error: InputError) -> InputError:
-        """The error with the line of the key that it starts with, if a file set that."""
-        message = error.message.removeprefix("override ")
-        key = re.match(r"[\w.]+(?=[=:])", message)
-        origin = self.origin(key[0]) if key else None
-        return InputError(f"{origin.place}: {message}", error.code) if origin and origin.place else error
+    @contextmanager
+    def blaming(self, typed: Sequence[Override]) -> Iterator[None]:
+        """Gives an error the line of the key that it starts with, if a file set that."""
+        try:
+            yield
+        except InputError as error:
+            message = error.message.removeprefix("override ")
+            key = re.match(r"[\w.]+(?=[=:])", message)
+            origin = self.origin(key[0]) if key and all(each.key != key[0] for each in typed) else None
+            if origin and origin.place:
+                raise InputError(f"{origin.place}: {message}", error.code) from None
+            raise
 
     def set(self, override: Override, expand: Expand, *, may_add: bool = True, is_name: bool = False) -> None:
         """Apply `a.b.c=value` or `~a.b.c`. `expand` works out a reference that stands in the way."""

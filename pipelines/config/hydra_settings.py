@@ -28,6 +28,8 @@ def folder_key(sweep: bool) -> str:
 
 def unsupported(key: str) -> str:
     """Why a setting or a group of Hydra's is refused, and what to use in its place."""
+    if key in FOLDER_KEYS:
+        return "a pipeline's folder is set by --out."
     instead = (advice for name, advice in _INSTEAD.items() if re.match(rf"hydra[./]({name})\b", key))
     usual = f"Of Hydra's own settings it takes {' and '.join(FOLDER_KEYS)}."
     return f"shs does not support {key}. {next(instead, usual)}"

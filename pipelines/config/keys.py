@@ -21,7 +21,7 @@ def settings_of(command: str) -> Mapping[str, Field]:
 
 
 def takes(command: str, key: str) -> bool:
-    return key.split(".")[0] in (*settings_of(command), *MODEL_KEYS, "experiment")
+    return key == "experiment" or key.split(".")[0] in (*settings_of(command), *MODEL_KEYS)
 
 
 def chooses_option(command: str, override: Override, config_dirs: Sequence[Path]) -> bool:

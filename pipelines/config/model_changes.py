@@ -6,6 +6,7 @@ from typing import Any
 
 from shs.errors import InputError, suggestion
 from shs.model import Model
+from shs.pipelines.config.documents import NAME_KEYS
 from shs.pipelines.config.drafts import Draft, Expand, copied
 from shs.pipelines.config.overrides import Override
 
@@ -42,7 +43,7 @@ def change_input(draft: Draft, override: Override, model: Model, expand: Expand)
     if override.removes and not path and name not in inputs:
         raise override.refusal("an input can be replaced, but not removed.")
     inputs.setdefault(name, copied(model.input_specs[name]))
-    draft.set(override, expand)
+    draft.set(override, expand, is_name=bool(path) and path[-1] in NAME_KEYS)
 
 
 class Variants:

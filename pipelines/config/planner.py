@@ -76,12 +76,10 @@ class _Planning:
         self.variants: Variants | None = None
         chosen, values = self._sorted()
         self.draft = self._composed(chosen, whole)
-        try:
-            self._set_settings([each for each in values if each.parts[0] not in MODEL_KEYS])
+        self._set_settings([each for each in values if each.parts[0] not in MODEL_KEYS])
+        with self.draft.blaming(overrides):
             self._load_model()
-            self._change_model([each for each in values if each.parts[0] in MODEL_KEYS])
-        except InputError as error:
-            raise self.draft.blamed(error) from None
+        self._change_model([each for each in values if each.parts[0] in MODEL_KEYS])
 
     def _sorted(self) -> tuple[dict[str, Override], list[Override]]:
         """The overrides that choose options, by group, and those that set values."""
@@ -112,7 +110,7 @@ class _Planning:
         draft = planner.composed(self.command, planner.primary, list(chosen.values()))
         for group in () if whole else groups:
             if group in chosen and not chosen[group].value:
-                raise chosen[group].refusal(f"choose one.{suggestion('', find_options(group, planner.config_dirs))}")
+                raise chosen[group].refusal(f"{self.command} needs an option of {group}.")
             own = draft.config.get(group, {})
             if group not in draft.choices and "name" not in own:
                 option = Override(group, self.fields[group].declaration.default_option)
@@ -214,10 +212,8 @@ class _Planning:
         return settings
 
     def plan(self) -> Plan:
-        try:
+        with self.draft.blaming(self.overrides):
             settings = self._settled()
-        except InputError as error:
-            raise self.draft.blamed(error) from None
         passed_over = {"model", "optimizer"} - set(self._groups())
         choices = {group: name for group, name in self.draft.choices.items() if group not in passed_over}
         choices |= {"config": self.planner.primary} if self.planner.primary else {}

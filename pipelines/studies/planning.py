@@ -8,6 +8,7 @@ from typing import Any
 from shs.errors import InputError, suggestion
 from shs.model.document import Node
 from shs.pipelines.config.documents import setting_value
+from shs.pipelines.config.hydra_settings import is_for_hydra, unsupported
 from shs.pipelines.config.keys import takes
 from shs.pipelines.config.overrides import Axis, Override, parse_argument
 from shs.pipelines.config.plan import text_keys
@@ -36,6 +37,8 @@ class Study:
         steps = self.pipeline.steps
         for argument in self.arguments:
             if not any(self._own_arguments(step, [argument]) for step in steps):
+                if is_for_hydra(whole_key := argument.lstrip("+~").partition("=")[0]):
+                    raise InputError(f"override {argument}: {unsupported(whole_key)}")
                 key = argument.partition("=")[0].split(".")[0]
                 known = [*(step.name for step in steps), "seed", "workers", "cluster", "paths", "horizon"]
                 raise InputError(

@@ -185,6 +185,11 @@ def test_paths_start_at_the_current_folder_unless_the_config_is_given_by_its_pat
         }
 
 
+def test_a_column_may_be_called_like_a_reference(shown, here):
+    write(here, m_yaml=TRACED, inflow_csv="time,rate,${x}\n0,1,1\n4,0,0\n")
+    assert shown("simulate model=m.yaml 'inputs.inflow.value=${x}'")["inputs"]["inflow"]["value"] == "${x}"
+
+
 def test_an_own_primary_config_counts_only_when_it_is_chosen(shs_cli, conf):
     write(conf, config_yaml="defaults: [config, _self_, {override inputs: on_off}]\npaths: 7\n")
     passed_over, chosen = shs_cli("simulate --show-config"), shs_cli("simulate -cn config --show-config")
@@ -226,6 +231,8 @@ def test_every_built_in_experiment_serves_every_command_that_simulates(shown):
 
 def test_a_step_of_a_pipeline_can_choose_an_experiment(shown, here):
     write(here, p_yaml="steps:\n  one: {run: simulate, with: {experiment: quick, seed: 4}}\n")
+    write(here, q_yaml="steps:\n  experiment: {run: simulate}\n")
+    assert shown("run q.yaml experiment.paths=3")["experiment"]["paths"] == 3
     assert shown("run p.yaml")["one"] == shown("simulate +experiment=quick seed=4")
 
 
@@ -279,6 +286,8 @@ def test_a_mistake_in_a_config_names_its_line(text, words, shs_cli, conf):
         ("+experiment=headless", ["headless.yaml, line 1", "@package _global_"]),
         ("~experiment", ["~experiment", "No match"]),
         ("-cn study paths=0", ["override paths=0"]),
+        ("-cn study inputs.alpha.levels.2=1", ["override inputs.alpha.levels.2=1"]),
+        ("model=tank inputs=on_off", ["override inputs=on_off"]),
         ("-cn study budget=10", ["no setting 'budget'"]),
         ("'seed=${nothing}'", ["override seed=${nothing}", "not found"]),
         ("model=m.yaml 'constants.a=${constants.b}'", ["constants.a", "itself"]),

@@ -81,6 +81,7 @@ def config(shs_cli, here):
         ("optimize optimizer.nonsense=1", ["optimizer.nonsense=1", "has no"]),
         ("estimate log=missing.csv capacity=2", ["missing.csv"]),
         ("rerun nowhere", ["not a run folder"]),
+        ("run paper hydra.run.dir=x", ["--out"]),
         ("run papre", ["Did you mean 'paper'"]),
     ],
 )

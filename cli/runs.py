@@ -72,7 +72,7 @@ def track(run: RunName, as_json: AsJson = False) -> int:
     """Log an earlier run to MLflow, from its folder."""
     from shs.pipelines.commands import track_run
 
-    result = track_run(run)
+    result = track_run(run, Terminal().note)
     Terminal().json(result) if as_json else typer.echo(f"MLflow run {result['run_id']}: browse it with `shs ui`")
     return 0
 
@@ -88,7 +88,7 @@ def ui(
         _announce(f"MLFLOW_TRACKING_URI names a server. Its pages are at {address}", address, no_browser)
         return 0
     typer.echo("Starting MLflow...", err=True)
-    server = Server(port)
+    server = Server(port, Terminal().note)
     with on_interrupt(server.stop):
         page = server.first_page()
         advice = "If an experiment looks empty, choose 'Model training' at the top left. Ctrl-C stops the server."

@@ -1,4 +1,4 @@
-"""The tracking process: `python -m shs.pipelines.tracking.follower FOLDER`. It prints one line if it fails."""
+"""The tracking process: `python -m shs.pipelines.tracking.follower FOLDER`. It prints its notes, and why it failed."""
 
 import os
 import re
@@ -11,12 +11,11 @@ from typing import NoReturn
 
 from shs.errors import InputError
 from shs.pipelines.runs.folder import RECORD, RunFolder
-from shs.pipelines.tracking.link import tracking_uri
+from shs.pipelines.tracking.link import NOTE, patience, tracking_uri
 from shs.pipelines.tracking.mirror import Mirror
 from shs.pipelines.tracking.store import prepare_store
 
 POLL_SECONDS = 1.0
-PATIENCE_SECONDS = 10.0
 _TICK_SECONDS = 0.5
 _IDLE_SHARE = 0.02
 
@@ -24,8 +23,8 @@ _IDLE_SHARE = 0.02
 class Watchdog:
     """Ends the process when the store keeps it waiting. Only idle time counts, so a busy machine is not a fault."""
 
-    def __init__(self, patience: float) -> None:
-        self.patience = patience
+    def __init__(self) -> None:
+        self.patience = patience()
         self.waited: float | None = None
         """None while the store is not being used."""
         threading.Thread(target=self._watch, daemon=True).start()
@@ -45,10 +44,13 @@ class Watchdog:
 
 
 def _give_up(cause: str) -> NoReturn:
-    line = f"the store {tracking_uri()} {' '.join(cause.split())[:300].rstrip('.')}."
+    _say(f"the store {tracking_uri()} {' '.join(cause.split())[:300].rstrip('.')}.")
+    os._exit(1)
+
+
+def _say(line: str) -> None:
     with suppress(OSError):
         print(re.sub(r"(?<=://)[^/@\s]+@", "", line), flush=True)  # without the address's password
-    os._exit(1)
 
 
 def follow(root: RunFolder) -> None:
@@ -56,8 +58,8 @@ def follow(root: RunFolder) -> None:
     threading.Thread(target=_wait_for_end_of_input, args=[command_ended], daemon=True).start()
     if not root.has(RECORD):
         return
-    prepare_store(tracking_uri())
-    watchdog = Watchdog(float(os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", PATIENCE_SECONDS)))
+    prepare_store(tracking_uri(), lambda text: _say(NOTE + text))
+    watchdog = Watchdog()
     watchdog.restart()
     mirror = Mirror(tracking_uri(), watchdog.restart)
     while not command_ended.is_set():

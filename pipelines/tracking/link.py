@@ -3,12 +3,16 @@
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import quote
 
 from shs.pipelines.runs.folder import OUTPUTS
 
 STORE = OUTPUTS / "mlflow.db"
+NOTE = "note: "
+"""Starts a line of the tracking process that tells of no failure."""
+PATIENCE_SECONDS = 10.0
 
 
 def sqlite_uri(file: Path) -> str:
@@ -17,6 +21,11 @@ def sqlite_uri(file: Path) -> str:
 
 def tracking_uri() -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(STORE)
+
+
+def patience() -> float:
+    """The seconds for which the store may keep us waiting."""
+    return float(os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", PATIENCE_SECONDS))
 
 
 def mlflow_environment() -> dict[str, str]:
@@ -33,22 +42,27 @@ def mlflow_environment() -> dict[str, str]:
 class Tracker:
     """Follows a run folder until its input closes, which also happens if this process is killed."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, note: Callable[[str], None]) -> None:
+        self._note = note
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "shs.pipelines.tracking.follower", str(folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=mlflow_environment(),
-            start_new_session=True,  # Ctrl-C must not reach it: it has the interruption to report.
+            env=mlflow_environment() | {"PYTHONIOENCODING": "utf-8:replace"},
+            # Ctrl-C must not reach it: it has the interruption to report. The second setting is for Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def finish(self) -> str | None:
         """Wait until the store has everything, or say why it does not."""
         output, _ = self._process.communicate()
+        lines = []
+        for line in output.decode(errors="replace").strip().splitlines():
+            self._note(line.removeprefix(NOTE)) if line.startswith(NOTE) else lines.append(line)
         if self._process.returncode == 0:
             return None
-        lines = output.decode(errors="replace").strip().splitlines()
         return lines[-1] if lines else f"the tracking process ended with status {self._process.returncode}."
 
     def leave(self) -> None:

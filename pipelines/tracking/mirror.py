@@ -2,6 +2,7 @@
 
 import getpass
 import itertools
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -16,6 +17,7 @@ from shs.pipelines.config.overrides import show
 from shs.pipelines.files import write_json
 from shs.pipelines.runs.folder import FORMAT, RESULT, TRACKING, Record, RunFolder
 from shs.pipelines.runs.steps import read_steps
+from shs.pipelines.tracking.moves import artifact_root
 from shs.pipelines.tracking.store import sqlite_file
 
 _STATUSES = {"running": "RUNNING", "finished": "FINISHED", "failed": "FAILED", "interrupted": "KILLED"}
@@ -67,7 +69,7 @@ class Mirror:
 
     def _create(self, folder: RunFolder, record: Record, parent: Mapping[str, Any] | None) -> dict[str, Any]:
         subject = f"pipeline {record.subject}" if record.kind == "pipeline" else record.subject
-        experiment = parent["experiment_id"] if parent else self._experiment(subject[:400])
+        experiment = parent["experiment_id"] if parent else self._chosen_experiment(subject[:400])
         tags = {"command": record.command, "kind": record.kind, "output_dir": str(folder.path)}
         tags |= {"mlflow.source.name": f"shs {record.command}", "mlflow.source.type": "LOCAL"}
         tags |= {"mlflow.parentRunId": parent["run_id"]} if parent else {}
@@ -84,6 +86,10 @@ class Mirror:
         self._save(folder, state)
         return state
 
+    def _chosen_experiment(self, usual_name: str) -> str:
+        name, number = os.environ.get("MLFLOW_EXPERIMENT_NAME"), os.environ.get("MLFLOW_EXPERIMENT_ID")
+        return number if number and not name else self._experiment(name or usual_name)
+
     def _experiment(self, name: str) -> str:
         """A deleted experiment keeps its name and stays deleted, so its successor gets a number."""
         for attempt in itertools.count(1):
@@ -94,7 +100,7 @@ class Mirror:
         return str(found.experiment_id)
 
     def _create_experiment(self, name: str) -> Any:
-        artifacts = (self._store_file.parent / "mlartifacts").as_uri() if self._store_file else None
+        artifacts = artifact_root(self._store_file) if self._store_file else None
         try:
             self._client.create_experiment(name, artifacts, _TRAINING_VIEW)
         except MlflowException as error:

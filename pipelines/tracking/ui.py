@@ -7,12 +7,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
 
 from shs.errors import InputError, RunError
 from shs.pipelines.tracking.link import mlflow_environment, tracking_uri
-from shs.pipelines.tracking.store import prepare_store
+from shs.pipelines.tracking.moves import artifact_root
+from shs.pipelines.tracking.store import prepare_store, sqlite_file
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
@@ -30,12 +32,14 @@ def remote_address() -> str | None:
 
 
 class Server:
-    def __init__(self, port: int | None) -> None:
-        prepare_store(tracking_uri())
+    def __init__(self, port: int | None, note: Callable[[str], None]) -> None:
+        prepare_store(tracking_uri(), note)
         self._port = _free_port(port)
         self.address = f"http://{HOST}:{self._port}"
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the server
         options = ["--backend-store-uri", tracking_uri(), "--host", HOST, "--port", str(self._port), "--workers", "1"]
+        if file := sqlite_file(tracking_uri()):  # or runs could not be logged to an experiment made in the browser
+            options += ["--default-artifact-root", artifact_root(file)]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mlflow", "server", *options],
             env=_WITHOUT_EXTRAS | mlflow_environment(),

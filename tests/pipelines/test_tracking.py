@@ -3,19 +3,24 @@ import shutil
 import socket
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from mlflow import MlflowClient
 from small_models import BLOW_UP, LEVELS, RAMP, write
 
+from shs.errors import RunError
 from shs.pipelines.tracking.link import sqlite_uri
 from shs.pipelines.tracking.store import prepare_store
+
+OLD_STORE = (Path(__file__).parent / "stores/mlflow-3.1.sql").read_text()
+OLD_RUN = "37e17d40dedd47a1bbd98a6e3748d6f9"
 
 
 @pytest.fixture(scope="module")
 def empty_store(tmp_path_factory):
     file = tmp_path_factory.mktemp("store") / "mlflow.db"
-    prepare_store(sqlite_uri(file))
+    prepare_store(sqlite_uri(file), print)
     return file
 
 
@@ -110,9 +115,83 @@ def test_a_server_that_is_down_costs_no_result(shs_cli, here, monkeypatch):
     assert not (here / "outputs/mlflow.db").exists()
 
 
-def test_the_tracking_uri_is_honoured(shs_cli, here, monkeypatch):
+def test_the_tracking_uri_and_the_experiment_name_are_honoured(shs_cli, here, monkeypatch):
     write(here, ramp_yaml=RAMP)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", (here / "own").as_uri())
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "spring study")
     run_id = shs_cli("simulate model=ramp.yaml --json --out run", raw=True).json["run_id"]
-    assert len(list(here.glob(f"own/*/{run_id}/artifacts/path.png"))) == 1
+    (plot,) = here.glob(f"own/*/{run_id}/artifacts/path.png")
+    assert "name: spring study" in (plot.parents[2] / "meta.yaml").read_text()
     assert not (here / "outputs").exists()
+
+
+def old_store(folder, script=OLD_STORE):
+    folder.mkdir(parents=True)
+    with closing(sqlite3.connect(folder / "mlflow.db")) as store:
+        store.executescript(script)
+    return folder / "mlflow.db"
+
+
+def rows(file, query=None):
+    with closing(sqlite3.connect(file)) as store:
+        return store.execute(query).fetchall() if query else list(store.iterdump())
+
+
+def test_commands_that_start_together_migrate_an_old_store_once_in_a_moved_folder(spawn, here):
+    project = here / "now 100% é"
+    file = old_store(project / "outputs")
+    before = rows(file)
+    write(project, m_yaml=RAMP.replace("horizon", "name: single_node\nhorizon"))
+    write(project / f"outputs/mlartifacts/{OLD_RUN}/artifacts", results_csv="kept\n")
+    write(project / "outputs/20261221-165551-simulate-single_node", run_json="{}")
+    processes = [spawn(f"shs simulate model=m.yaml paths=2 seed={seed} --json", cwd=project) for seed in range(2)]
+    outputs, messages = zip(*(process.communicate() for process in processes), strict=True)
+    assert "".join(messages).count("kept as mlflow.db.backup-1") == 1, messages
+    (backup,) = project.glob("outputs/*mlflow.db.[bm]*")
+    assert rows(backup) == before
+
+    client = MlflowClient(sqlite_uri(file))
+    old = client.get_run(OLD_RUN)
+    assert (old.data.params["paths"], old.data.metrics["loss"], old.info.status) == ("3", 0, "FINISHED")
+    assert old.data.tags["output_dir"] == str(project / "outputs/20261221-165551-simulate-single_node")
+    assert [artifact.path for artifact in client.list_artifacts(OLD_RUN)] == ["results.csv"]
+    for run_id in (json.loads(output)["run_id"] for output in outputs):
+        assert client.get_run(run_id).info.experiment_id == old.info.experiment_id
+        assert (project / f"outputs/mlartifacts/{run_id}/artifacts/path.png").is_file()
+
+
+def test_artifacts_follow_a_copied_store_only_if_they_came_along(client, here):
+    def run_with_artifact(name, root):
+        run = client.create_run(client.create_experiment(name, root.as_uri())).info
+        write(root / run.run_id / "artifacts", a_txt="a")
+        return run.run_id
+
+    came = run_with_artifact("usual", here / "outputs/mlartifacts")
+    stayed = run_with_artifact("stray", here / "outputs/mlartifacts")
+    apart = run_with_artifact("own", here / "archive/mlartifacts")
+    shutil.copytree(here / "outputs", here / "copy/renamed", ignore=lambda *_: [stayed])
+    prepare_store(sqlite_uri(file := here / "copy/renamed/mlflow.db"), print)
+    roots = {came: "copy/renamed", stayed: "outputs", apart: "archive"}
+    assert dict(rows(file, "SELECT run_uuid, artifact_uri FROM runs")) == {
+        run: (here / root / "mlartifacts" / run / "artifacts").as_uri() for run, root in roots.items()
+    }
+    places = dict(rows(file, "SELECT name, artifact_location FROM experiments"))
+    assert (places["usual"], places["own"]) == tuple(
+        (here / roots[run] / "mlartifacts").as_uri() for run in (came, apart)
+    )
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        (OLD_STORE.replace("6953534de441", "0123456789ab"), "a later MLflow"),
+        (OLD_STORE + "DROP TABLE trace_info; CREATE TABLE assessments (half INTEGER);", "is unchanged"),
+    ],
+    ids=["later", "damaged"],
+)
+def test_a_store_that_cannot_be_migrated_is_left_as_it_is(script, words, here):
+    before = rows(file := old_store(here / "outputs", script))
+    with pytest.raises(RunError, match=words):
+        prepare_store(sqlite_uri(file), print)
+    assert rows(file) == before
+    assert {each.name for each in file.parent.iterdir()} <= {"mlflow.db", ".mlflow.db.lock"}

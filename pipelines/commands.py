@@ -1,6 +1,6 @@
 """What the commands do, apart from the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -97,9 +97,9 @@ def rerun_run(name: Path, arguments: Sequence[str], session: Session) -> Ending:
     return rerun(RunFolder.open(name), _machine_overrides("rerun", arguments), session)
 
 
-def track_run(name: Path) -> Result:
+def track_run(name: Path, note: Callable[[str], None]) -> Result:
     folder = RunFolder.open(name)
-    if problem := Tracker(folder.path).finish():
+    if problem := Tracker(folder.path, note).finish():
         raise RunError(f"MLflow did not get this run: {problem}", "not_tracked")
     return {"output_dir": str(folder.path), "run_id": folder.tracking().get("run_id")}
 

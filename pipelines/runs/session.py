@@ -45,7 +45,7 @@ class Session:
         out_existed = self.out is not None
         with folder.locked(), self._resources:
             self.root = folder
-            self._tracker = Tracker(folder.path) if self._track else None
+            self._tracker = Tracker(folder.path, self.listener.note) if self._track else None
             result, status = work()
             if is_new and status == 2 and folder.record().kind == "job":
                 self._withdraw(folder, keep_folder=out_existed)

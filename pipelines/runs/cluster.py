@@ -1,8 +1,10 @@
 """An existing Dask cluster, as an executor for blocks of paths."""
 
 import functools
+import inspect
 import logging
 import pickle
+import platform
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 15
+_NUMERICAL_PACKAGES = ("llvmlite", "numpy", "scipy")
 
 
 @contextmanager
@@ -35,7 +38,7 @@ def connect(address: str) -> Iterator[Executor]:
         raise _refusal(address, cause, "cluster_unreachable") from None
     try:
         _check_workers(client, address)
-        yield _Cluster(client, address)
+        yield _Cluster(client, address, _differences(client))
     finally:
         with suppress(OSError):
             client.close(timeout=CONNECT_SECONDS)
@@ -58,6 +61,37 @@ def _check_workers(client: "Client", address: str) -> None:
             raise _refusal(address, f"worker {worker} has {has}. Install shs {wanted} there.", "cluster_version")
 
 
+def _numerics() -> dict[str, str]:
+    """What the last digits of a path depend on, besides shs."""
+    from shs.engine.native import fuses
+
+    processor = f"{platform.system()} on {platform.machine()} {'with' if fuses() else 'without'} fused multiply-add"
+    return {"processor": processor} | {name: f"{name} {metadata.version(name)}" for name in _NUMERICAL_PACKAGES}
+
+
+def _differences(client: "Client") -> str:
+    """How the workers differ from this machine, if they do."""
+    own = _numerics()
+    found: dict[tuple[str, str], str] = {}
+    for worker, theirs in client.run(_numerics, on_error="return").items():
+        if isinstance(theirs, dict):
+            found |= {(theirs[key], own[key]): worker for key in own if theirs[key] != own[key]}
+    return "; ".join(f"worker {worker} has {theirs}, not {ours}" for (theirs, ours), worker in found.items())
+
+
+class _Abandonment:
+    """A block's `stop` on a worker. Dask cannot end a thread, so the block must see that nobody waits for it."""
+
+    def is_set(self) -> bool:
+        from distributed import Reschedule, get_worker
+
+        worker = get_worker()
+        task = worker.state.tasks.get(worker.get_current_task())
+        if task is None or task.state == "cancelled":
+            raise Reschedule  # A block that only stopped would be unfinished, and Dask may come to want it again.
+        return False
+
+
 @dataclass(frozen=True)
 class _Call:
     """Unpickling this makes the call. So the scheduler sees only bytes, and neither needs shs nor compiles a kernel."""
@@ -71,12 +105,15 @@ class _Call:
 class _Cluster(Executor):
     """Dask runs a dead worker's blocks again by itself. What it cannot mend becomes a plain error."""
 
-    def __init__(self, client: "Client", address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, client: "Client", address: str, differences: str) -> None:
+        self._client, self._address, self.differences = client, address, differences
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         local: Future[Any] = Future()
-        work = pickle.dumps(_Call(functools.partial(function, *arguments, **keywords)))
+        call = inspect.signature(function).bind(*arguments, **keywords)
+        if "stop" in call.signature.parameters:
+            call.arguments["stop"] = _Abandonment()
+        work = pickle.dumps(_Call(functools.partial(function, *call.args, **call.kwargs)))
         try:
             remote = self._client.submit(pickle.loads, work, pure=False)
         except Exception as error:

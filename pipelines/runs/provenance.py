@@ -16,7 +16,10 @@ _PACKAGES = ("shs-ipa", "numpy", "llvmlite", "scipy", "sympy", "pyarrow")
 
 @functools.cache
 def versions() -> dict[str, str]:
+    from shs.engine.native import processor
+
     found = {package: metadata.version(package) for package in _PACKAGES}
+    found["processor"] = processor()
     return found | {"python": platform.python_version(), "machine": f"{platform.system()} {platform.machine()}"}
 
 

@@ -66,6 +66,8 @@ def _judged(original: RunFolder, folder: RunFolder, ending: Ending) -> Ending:
     }
     if found:
         causes = f"Since then, {'; '.join(changes)}." if changes else "No change in its files or packages explains it."
+        if not any("processor" in part.record().source.get("versions", {}) for part in original.walk()):
+            causes += " Its processor was not recorded, and another can change the last digits."
         message = f"{len(found)} of the run's values came out differently, first {found[0]}. {causes}"
         result["error"] = {"code": "not_reproduced", "message": message}
     write_json(folder.path / RESULT, result)
@@ -91,6 +93,9 @@ def _changes(old: Record, new: Record) -> Iterator[str]:
     for package, version in old.source.get("versions", {}).items():
         if (now := new.source["versions"].get(package)) != version:
             yield f"{package} went from {version} to {now}"
+    for which, record in (("run", old), ("rerun", new)):
+        if "workers" in record.source:
+            yield f"in the {which}, {record.source['workers']}"
     if old.source.get("model_sha256") != new.source.get("model_sha256"):
         yield "the run's model.yaml was edited"
     data: Mapping[str, str] = old.source.get("data_sha256", {})

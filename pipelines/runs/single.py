@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from shs.errors import InputError
+from shs.errors import Caveat, InputError
 from shs.model import Model
 from shs.pipelines.config.plan import Plan
 from shs.pipelines.files import plain
@@ -79,6 +79,12 @@ def run_single(plan: Plan | InputError, folder: RunFolder, session: Session) -> 
 
 def _execute(plan: Plan, run: _Run) -> Outcome:
     outcome = find_job(plan.command).execute(run)
+    if differences := getattr(run.executor, "differences", ""):
+        folder = RunFolder(run.folder)
+        folder.update(source=folder.record().source | {"workers": differences})
+        caveat = Caveat("cluster_differs", f"{differences}. The last digits may differ from a local run's.")
+        result = {key: value for key, value in outcome.result.items() if key != "warnings"}
+        outcome = dataclasses.replace(outcome, result=result, warnings=[*outcome.warnings, caveat])
     return dataclasses.replace(outcome, warnings=list(dict.fromkeys(outcome.warnings)))
 
 

@@ -1,10 +1,15 @@
 import json
+import signal
 import socket
+from importlib import metadata
+from types import SimpleNamespace
 
 import pytest
+import scipy
 from distributed import Client
 from small_models import BLOW_UP, INFLOW, TRACED, write
 
+from shs.engine import native
 from shs.pipelines.runs import cluster
 from shs.pipelines.runs.reproduce import differences
 
@@ -18,7 +23,11 @@ def scheduler(spawn, wait_for, here):
     return process
 
 
-def test_a_cluster_gives_the_local_numbers_and_survives_a_lost_worker(
+def threads_at_work(client):
+    return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+
+def test_a_cluster_gives_the_local_numbers_drops_abandoned_work_and_survives_a_lost_worker(
     scheduler, shs_cli, spawn, wait_for, here, monkeypatch
 ):
     remote = f"cluster={scheduler.address}"
@@ -51,8 +60,28 @@ def test_a_cluster_gives_the_local_numbers_and_survives_a_lost_worker(
             "optimize horizon=20 budget=200",
         ):
             before = tasks_done()
-            assert list(differences(shs_cli(command).json, shs_cli(f"{command} {remote}").json)) == []
+            local, clustered = shs_cli(command), shs_cli(f"{command} {remote}")
+            assert list(differences(local.json, clustered.json)) == []
+            assert "cluster_differs" not in clustered.stdout
             assert tasks_done() > before, command
+
+        # Each of these blocks would take days.
+        process = spawn(f"shs simulate paths=2 horizon=1e13 {remote} --no-track")
+        wait_for(lambda: threads_at_work(client) == 2)
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+        wait_for(lambda: threads_at_work(client) == 0, seconds=60)
+
+        with monkeypatch.context() as patch:
+            fuses = native.fuses()
+            patch.setattr(native, "fuses", lambda: not fuses)
+            real, older = metadata.distribution, SimpleNamespace(version="1.0")
+            patch.setattr(metadata, "distribution", lambda name: older if name == "scipy" else real(name))
+            unlike = shs_cli(f"simulate model=traced.yaml {remote}")
+        assert unlike.status == 0, unlike.stderr
+        (warning,) = (each["message"] for each in unlike.json["warnings"] if each["code"] == "cluster_differs")
+        assert "fused multiply-add" in warning and f"has scipy {scipy.__version__}, not scipy 1.0" in warning
+        assert "not scipy 1.0" in shs_cli(["rerun", unlike.folder]).json["rerun"]["changes"][0]
 
         command = "simulate paths=20000"
         process = spawn(f"shs {command} {remote} --json --no-track")

@@ -7,7 +7,7 @@ export MLFLOW_DISABLE_TELEMETRY ?= true
 # Packages are installed without bytecode, so Python must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-browser lint benchmark
+.PHONY: demo install test test-browser test-arm test-oldest lint benchmark
 
 demo: install
 	$(BIN)/shs simulate model=single_node
@@ -28,6 +28,14 @@ test: install
 # Needs chromium and chromedriver on the PATH.
 test-browser: install
 	$(BIN)/pytest -m browser
+
+# Runs a few kernels on an emulated ARM processor. Needs Debian 12.
+test-arm: install
+	bash .ci/check-arm
+
+# Runs tests with every dependency at its lower bound.
+test-oldest: install
+	bash .ci/check-oldest
 
 # The peers get an environment of their own. Needs a C compiler.
 benchmark: install

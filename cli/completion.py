@@ -15,8 +15,10 @@ def complete_override(ctx: typer.Context, incomplete: str) -> list[str]:
     """The shell completes the names of files itself, when nothing is offered."""
     *earlier, word = _bash_words() or [*(ctx.params.get("overrides") or ()), incomplete]
     offers = [offer for offer in _offers(ctx, earlier, word) if offer.startswith(word)]
-    if "COMP_WORDS" not in os.environ or word == incomplete:
+    if "COMP_WORDS" not in os.environ:
         return offers
+    if word == incomplete:  # Bash would put a space after a lone `key=`.
+        return [*offers, f"{offers[0]} "] if len(offers) == 1 and offers[0].endswith("=") else offers
     # Bash replaces only what follows the `=`. Just after it, typer takes the `=` for the word, and so drops these.
     return [_AnyPrefix(offer.partition("=")[2]) for offer in offers]
 
@@ -29,7 +31,7 @@ class _AnyPrefix(str):
 def complete_config_name(ctx: typer.Context) -> list[str]:
     from shs.pipelines.config.groups import find_options
 
-    return [name for name in find_options("", _folders(ctx)) if name != "starter"]
+    return list(find_options("", _folders(ctx)))
 
 
 def complete_pipeline(ctx: typer.Context) -> list[str]:

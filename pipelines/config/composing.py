@@ -118,6 +118,8 @@ def _explained(error: Exception, files: Files, chosen: Sequence[Override]) -> In
         cause = f"unknown {group or 'config'} '{name}'.{suggestion(name, find_options(group, files.config_dirs))}"
     elif unlisted := re.match(r"Could not override '(.+)'\. No match", cause):
         cause = f"no `defaults` list has {unlisted[1]} to override. Start a group of the top level with '/', or add it."
+    elif re.match(r"Could not override '[^'@]+@experiment\.", cause):
+        cause = "an experiment's keys belong at the top level. Start the file with the line '# @package _global_'."
     cause = files.with_names(cause).rstrip(".") + "." * (not cause.endswith("?"))
     named = set(re.findall(r"[\w-]+", words))
     for override in () if inside else chosen:

@@ -11,6 +11,7 @@ BUILTIN = Path(shs.conf.__file__).parent
 OWN_CONFIGS = Path("conf")
 PRIMARY = "config.yaml"
 SUFFIXES = (".yaml", ".yml")
+_STARTER_MODEL = BUILTIN / "starter.yaml"
 _NO_GROUPS = ("pipeline", "hydra", "__pycache__")
 
 
@@ -21,7 +22,7 @@ def find_options(group: str, config_dirs: Sequence[Path] = (), *, nested: bool =
         file.relative_to(folder).with_suffix("").as_posix(): file
         for folder in folders
         for file in folder.glob("**/*" if nested else "*")
-        if file.suffix in SUFFIXES
+        if file.suffix in SUFFIXES and file != _STARTER_MODEL
     }
     return dict(sorted(found.items()))
 

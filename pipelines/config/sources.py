@@ -30,7 +30,7 @@ MODEL_FILE = "<file>"
 """The one key of a model's option. The model reader reads the file itself."""
 OWN_HYDRA = "<hydra>"
 """A file's `hydra` key, which Hydra must not act on."""
-_PACKAGE = re.compile(r"(?:\s*#\s*@.*\n)*?\s*#\s*@package +(\S+)")
+_PACKAGE = re.compile(r"(?:[ \t]*(?:#.*|---[ \t]*)?\n)*?[ \t]*#[ \t]*@package +(\S+)")  # among the opening comments
 _SEEN_IN_MERGING = re.compile(r"\?\?\?|\$\{\.*[A-Za-z_]\w*(\.\w+)*\}", re.ASCII)
 
 

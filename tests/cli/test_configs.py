@@ -144,7 +144,7 @@ def test_what_a_config_leaves_out_keeps_its_default(shown, conf):
 
 def test_the_command_line_wins_over_an_experiment(shown, conf, here):
     write(here, ramp_yaml=RAMP)
-    write(conf, bare_yaml="seed: 1\n", **{"experiment/ramp_yaml": GLOBAL + "model: ramp.yaml\n"})
+    write(conf, bare_yaml="seed: 1\n", **{"experiment/ramp_yaml": "---\n# A ramp.\n" + GLOBAL + "model: ramp.yaml\n"})
     assert shown("simulate experiment=ramp")["theta"] == {"speed": 1}
     assert shown("simulate +experiment=ramp model=single_node")["theta"] == {"capacity": 2}
     config = shown("optimize -cn bare +experiment=quick inputs=on_off +optimizer=adam")
@@ -284,6 +284,7 @@ def test_a_mistake_in_a_config_names_its_line(text, words, shs_cli, conf):
         ("+experimnt=quick", ["Did you mean 'experiment'"]),
         ("+experiment=quick +experiment=seeded", ["[a,b]"]),
         ("+experiment=headless", ["headless.yaml, line 1", "@package _global_"]),
+        ("+experiment=overriding", ["overriding.yaml, line 2", "@package _global_"]),
         ("~experiment", ["~experiment", "No match"]),
         ("-cn study paths=0", ["override paths=0"]),
         ("-cn study inputs.alpha.levels.2=1", ["override inputs.alpha.levels.2=1"]),
@@ -304,7 +305,7 @@ def test_a_mistake_in_a_config_names_its_line(text, words, shs_cli, conf):
     ],
 )
 def test_a_wrong_or_unsupported_argument_is_refused_with_what_to_use(arguments, words, shs_cli, conf, here):
-    write(conf / "experiment", headless_yaml="seed: 1\n")
+    write(conf / "experiment", headless_yaml="seed: 1\n", overriding_yaml="defaults:\n- override /inputs: on_off\n")
     write(here, m_yaml="horizon: 1\nconstants: {a: 1, b: 2 * a}\nmetrics: {m: mean(b)}\n")
     done = shs_cli(f"simulate {arguments}")
     assert done.status == 2
@@ -329,7 +330,7 @@ def test_bash_is_offered_settings_and_options(words, offers, conf, monkeypatch, 
     ask_as_bash(words, monkeypatch)
     with pytest.raises(SystemExit):
         invoke([])
-    assert capsys.readouterr().out.split() == offers
+    assert list(dict.fromkeys(capsys.readouterr().out.split())) == offers
 
 
 def test_the_installed_command_completes(spawn, monkeypatch):

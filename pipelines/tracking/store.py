@@ -1,6 +1,7 @@
 """Making and migrating the SQLite store, which MLflow cannot do from several processes at once."""
 
 import itertools
+import logging
 import os
 import sqlite3
 from collections.abc import Callable
@@ -68,6 +69,7 @@ def _build(file: Path) -> None:
     from mlflow.store.db.utils import _initialize_tables
     from sqlalchemy import create_engine
 
+    logging.getLogger("mlflow").setLevel(logging.WARNING)
     engine = create_engine(sqlite_uri(file))
     try:
         _initialize_tables(engine)

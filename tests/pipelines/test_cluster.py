@@ -65,8 +65,8 @@ def test_a_cluster_gives_the_local_numbers_drops_abandoned_work_and_survives_a_l
             assert "cluster_differs" not in clustered.stdout
             assert tasks_done() > before, command
 
-        # Each of these blocks would take days.
-        process = spawn(f"shs simulate paths=2 horizon=1e13 {remote} --no-track")
+        # Each of these blocks would take hours.
+        process = spawn(f"shs simulate paths=2 horizon=1e11 {remote} --no-track")
         wait_for(lambda: threads_at_work(client) == 2)
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130

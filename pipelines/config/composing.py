@@ -96,7 +96,7 @@ def _compose(
         try:
             composed = compose(primary, words, return_hydra_config=True)
             break
-        except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
+        except (HydraException, OmegaConfBaseException, ValueError, RecursionError, AssertionError) as error:
             lacking = {each.key for each, _ in options if str(error).startswith(f"Could not override '{each.key}'. No")}
             if lacking <= added:
                 raise _explained(error, files, [each for each, _ in options]) from None
@@ -110,6 +110,8 @@ def _explained(error: Exception, files: Files, chosen: Sequence[Override]) -> In
     if isinstance(error, RecursionError):
         return files.mentions[-1].node.error("its `defaults` lead back to itself.")
     text = " ".join(str(error.__cause__ or error).partition("Config search path")[0].split())
+    if isinstance(error, AssertionError):
+        text = "Hydra cannot work out an entry. A reference there must name a group that has one option."
     inside = re.match(r"In '?([^':]+)'?: ", text)
     cause = words = text[inside.end() :] if inside else text
     if isinstance(error, MissingConfigException):

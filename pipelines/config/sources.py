@@ -118,12 +118,12 @@ class Files:
             original = find_named(f"{path.rpartition('/')[0]}/{name}", ()) if name == file.stem else None
             # A user's adam.yaml that lists `adam` builds on the built-in one.
             return self.alias(name, original) if original else self._option(name, file.parent)
-        if len(item.value) != 1:
+        if len(item.value) != 1 or not re.search(r"(^| )[^@ ]+(@\S*)?$", next(iter(item.value))):
             raise item.error("an entry of `defaults` is one 'group: option'. Start each with '- '.")
         ((key, node),) = item.value.items()
         group = key.rpartition(" ")[2].lstrip("/")
-        if is_for_hydra(group):
-            raise item.error(unsupported(group))
+        for name in filter(is_for_hydra, group.split("@")):
+            raise item.error(unsupported(name))
         listed = node.value if isinstance(node.value, list) else [] if node.value is None else [node]
         names = [each.text(f"an option of {group}") for each in listed]
         self.mentions.append(Mention(path, [group, *names], item))

@@ -109,7 +109,7 @@ def test_the_tree_is_that_of_plain_hydra(primary, overrides, shs_cli, conf):
     first, second = (conf, BUILTIN) if primary else (BUILTIN, conf)
     with initialize_config_dir(str(first), version_base="1.3"):
         expected = compose(primary or "config", [*shlex.split(overrides), f"hydra.searchpath=['file://{second}']"])
-    for resolve in (False, True):
+    for resolve in (False, True) if "${" in OmegaConf.to_yaml(expected) else (False,):
         words = f"{f'-cn {primary}' if primary else ''} {overrides} --cfg job {'--resolve' * resolve}"
         done = shs_cli(words, raw=True)
         assert done.status == 0, done.stderr
@@ -263,6 +263,8 @@ def test_a_step_of_a_pipeline_can_choose_an_experiment(shown, here):
         ("defaults:\n- study\n- inputs: uniform\n", ["line 3", "override inputs"]),
         ("defaults:\n- _self_\n- bad\n", ["line 3", "itself"]),
         ("defaults:\n- _self_\n- {model: tank, inputs: null}\n", ["line 3", "one 'group: option'"]),
+        ("defaults:\n- _self_\n- '': tank\n", ["line 3", "one 'group: option'"]),
+        ("defaults:\n- inputs: ${model}\n- model: null\n", ["line", "one option"]),
         ("seed: 1\ndefaults: study\n", ["line 2", "a list"]),
         ("defaults:\n- _self_\n- override hydra/launcher: joblib\n", ["line 3", "cluster="]),
         ("hydra:\n  sweeper:\n    params: {seed: 1}\n", ["line 3", "-m"]),

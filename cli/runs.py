@@ -6,11 +6,18 @@ from typing import Annotated
 
 import typer
 
+from shs.cli.completion import complete_pipeline
 from shs.cli.help import PipelineHelp
 from shs.cli.interrupts import on_interrupt
 from shs.cli.options import AsJson, ConfigDirs, NoTrack, Out, Overrides, RunName, ShowConfig, carry_out, print_config
 from shs.cli.terminal import Terminal
 
+PipelineName = Annotated[
+    str,
+    typer.Argument(
+        metavar="PIPELINE", help="A pipeline's name, or the path of its file.", autocompletion=complete_pipeline
+    ),
+]
 MachineSettings = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE", help="workers=N or cluster=ADDRESS.")]
 
 
@@ -21,7 +28,7 @@ def add_commands(app: typer.Typer) -> None:
 
 
 def run(
-    pipeline: Annotated[str, typer.Argument(metavar="PIPELINE", help="A pipeline's name, or the path of its file.")],
+    pipeline: PipelineName,
     overrides: Overrides = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Repeat the steps that earlier runs have finished.")] = False,
     as_json: AsJson = False,
@@ -65,7 +72,7 @@ def track(run: RunName, as_json: AsJson = False) -> int:
     """Log an earlier run to MLflow, from its folder."""
     from shs.pipelines.commands import track_run
 
-    result = track_run(run)
+    result = track_run(run, Terminal().note)
     Terminal().json(result) if as_json else typer.echo(f"MLflow run {result['run_id']}: browse it with `shs ui`")
     return 0
 
@@ -81,7 +88,7 @@ def ui(
         _announce(f"MLFLOW_TRACKING_URI names a server. Its pages are at {address}", address, no_browser)
         return 0
     typer.echo("Starting MLflow...", err=True)
-    server = Server(port)
+    server = Server(port, Terminal().note)
     with on_interrupt(server.stop):
         page = server.first_page()
         advice = "If an experiment looks empty, choose 'Model training' at the top left. Ctrl-C stops the server."

@@ -1,13 +1,14 @@
 """What the commands do, apart from the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from shs.errors import InputError, RunError
 from shs.pipelines.config.groups import OWN_CONFIGS, find_option
 from shs.pipelines.config.overrides import Override, parse_argument
-from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan, Planner, text_keys
+from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan, text_keys
+from shs.pipelines.config.planner import Planner
 from shs.pipelines.config.sweep import plan_sweep
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.runs.folder import RunFolder
@@ -30,12 +31,23 @@ def config_folders(named: Sequence[Path]) -> list[Path]:
     return [*(folder.expanduser() for folder in named), OWN_CONFIGS]
 
 
-def plan_job(command: str, arguments: Sequence[str], *, sweep: bool, config_dirs: Sequence[Path]) -> Work:
+def plan_job(
+    command: str, arguments: Sequence[str], *, sweep: bool, config_dirs: Sequence[Path], config_name: str | None = None
+) -> Work:
     folders, texts = config_folders(config_dirs), text_keys(command)
     parsed = [parse_argument(each, sweep=sweep, text_keys=texts, config_dirs=folders) for each in arguments]
+    planner = Planner(folders, primary=config_name, sweep=sweep)
     if sweep:
-        return plan_sweep(Planner(folders), command, parsed)
-    return Planner(folders).plan(command, [each for each in parsed if isinstance(each, Override)])
+        return plan_sweep(planner, command, parsed)
+    return planner.plan(command, [each for each in parsed if isinstance(each, Override)])
+
+
+def composed_config(
+    command: str, arguments: Sequence[str], config_dirs: Sequence[Path], config_name: str | None, *, resolve: bool
+) -> dict[str, Any]:
+    parsed = [parse_argument(each, text_keys=text_keys(command)) for each in arguments]
+    planner = Planner(config_folders(config_dirs), primary=config_name)
+    return planner.job_config(command, [each for each in parsed if isinstance(each, Override)], resolve=resolve)
 
 
 def resolved_config(work: Work) -> dict[str, Any]:
@@ -86,9 +98,9 @@ def rerun_run(name: Path, arguments: Sequence[str], session: Session) -> Ending:
     return rerun(RunFolder.open(name), _machine_overrides("rerun", arguments), session)
 
 
-def track_run(name: Path) -> Result:
+def track_run(name: Path, note: Callable[[str], None]) -> Result:
     folder = RunFolder.open(name)
-    if problem := Tracker(folder.path).finish():
+    if problem := Tracker(folder.path, note).finish():
         raise RunError(f"MLflow did not get this run: {problem}", "not_tracked")
     return {"output_dir": str(folder.path), "run_id": folder.tracking().get("run_id")}
 

@@ -18,7 +18,10 @@ _UNKNOWN_TO = {"0.1.0": ("estimator",)}  # the settings that an earlier version 
 
 @functools.cache
 def versions() -> dict[str, str]:
+    from shs.engine.native import processor
+
     found = {package: metadata.version(package) for package in _PACKAGES}
+    found["processor"] = processor()
     return found | {"python": platform.python_version(), "machine": f"{platform.system()} {platform.machine()}"}
 
 

@@ -44,7 +44,7 @@ class Session:
         is_new = folder.record().status == "pending" and not folder.record().children
         with folder.locked(), self._resources:
             self.root = folder
-            self._tracker = Tracker(folder.path) if self._track else None
+            self._tracker = Tracker(folder.path, self.listener.note) if self._track else None
             result, status = work()
             if is_refused := is_new and status == 2 and folder.record().kind == "job":
                 self.root = None

@@ -1,4 +1,4 @@
-"""Long-run costs in closed form, by which the optimization benchmarks judge a θ."""
+"""Costs in closed form, by which the optimization benchmarks judge a θ."""
 
 import math
 
@@ -27,3 +27,31 @@ def hedging_cost(z: float) -> float:
 def replacement_cost(age: float) -> float:
     """Renewal-reward, for the survival function exp(−age³)."""
     return (5 - 4 * math.exp(-(age**3))) / float(quad(lambda time: math.exp(-(time**3)), 0, age)[0])
+
+
+def decay_area(k: float, horizon: float) -> float:
+    """The mean time spent as B, if A turns into B at rate k or into C at rate 1."""
+    return k / (k + 1) * (horizon - (1 - math.exp(-(k + 1) * horizon)) / (k + 1))
+
+
+def epidemic_cost(cure: float) -> float:
+    return 10 * decay_area(1 / cure, 30 * cure) / (30 * cure) + cure
+
+
+def clearing_cost(period: float, horizon: float = 200) -> float:
+    whole, rest = divmod(horizon, period)
+    return (whole * period**2 + rest**2) / (2 * horizon) + 2 / period
+
+
+def erlang_a_queue(servers: float, speed: float = 1.0) -> float:
+    """The mean queue with arrivals at rate 5, and abandonment at rate 0.5."""
+    weights = [1.0]
+    for n in range(1, 200):
+        weights.append(weights[-1] * 5 / (speed * min(n, servers) + 0.5 * max(n - servers, 0)))
+    return sum(weight * max(n - servers, 0) for n, weight in enumerate(weights)) / sum(weights)
+
+
+def inventory_cost(s: float, gap: float, demand: float = 200) -> float:
+    """Of periodic-review (s, S) stock with exponential demand, by renewal-reward."""
+    cycle = 100 + s - demand + gap / demand * (s + gap / 2) + 11 * demand * math.exp(-s / demand)
+    return demand + cycle / (1 + gap / demand)

@@ -38,9 +38,7 @@ class Finished(Exception):
 
 class Buffers:
     def __init__(self, size: int) -> None:
-        self.model = shs.load_model(Path(__file__).with_name("optimization_buffers.yaml")).override(
-            constants={"N": size}
-        )
+        self.model = shs.load_model(Path(__file__).parent / "problems" / "buffers.yaml").override(constants={"N": size})
         self.nodes = [(2 + 2 * (i - 1) / size, 10 + 6 * math.sin(i)) for i in range(1, size + 1)]
         self.least = sum(minimize_scalar(buffer_cost, bounds=(0.1, 15), args=node).fun for node in self.nodes)
 

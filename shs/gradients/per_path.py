@@ -117,9 +117,8 @@ class PathGradients:
         return "" if len(anchors) > 1 and any(is_wild(slope, size, value) for slope, value in spreads) else None
 
     def _try_score(self, theta: Floats, indices: list[int], fresh: Callable[[int], range], runs: int) -> None:
-        """Its one run is worth a pilot where it would serve several parameters."""
         indices = [index for index in indices if not obstacle(self.simulator, self._names[index])]
-        if len(indices) < 3 or (count := min(runs // (1 + 2 * len(indices)), 4 * _PILOT)) < _PILOT // 2:
+        if not indices or (count := min(runs // (1 + 2 * len(indices)), 4 * _PILOT)) < _PILOT // 2:
             return
         paths, score = fresh(count), Score(self._score_kernel())
         score.add(self._run(score.simulator, paths, theta))

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from shs.errors import Caveat
 from shs.gradients import caveats
 from shs.optimization.judgement.doubts import doubts, rare_terms
 from shs.optimization.judgement.evidence import Evidence
+from shs.optimization.judgement.fallback import is_carried_by_few
 from shs.optimization.newton.local_model import NEAR_OPTIMAL
 from shs.optimization.problem.budget import CURVE_POINTS
 from shs.optimization.problem.problem import Problem, Unrunnable
@@ -43,6 +45,7 @@ class Conclusion:
         if self._start_is_better():
             problem.move_to(problem.start)
             self.end, self.evidence = self.start, Evidence(varies=True, fell_back=True, incurred=evidence.incurred)
+        self._extend_evaluation()
         self.fit = self.evidence.fit
         self.violated = self.end.violations(self.scale, errors=5.0) > 0
         self.infeasible = bool(self.fit and self.fit.infeasible)
@@ -65,6 +68,19 @@ class Conclusion:
             problem.move_to(problem.history.runnable)
             self.evidence = Evidence(failure=failure)
             return read(problem.theta, self.paths)
+
+    def _extend_evaluation(self) -> None:
+        """A cost that hardly any path incurs needs more of them, as far as the search has left any."""
+        problem, budget = self.problem, self.problem.budget
+        spare = budget.left - 3 * len(self.paths) * budget.affords_curve
+        ends = (self.end.values[:, 0], self.start.values[:, 0])
+        is_hidden = is_carried_by_few(self.end) or (np.ptp(ends[0]) == 0 and np.ptp(ends[1]) > 0)
+        if problem.random and is_hidden and (count := min(spare // 2, 100 * len(self.paths))) > 0:
+            with suppress(Unrunnable):
+                paths = budget.fresh(count)
+                more = [problem.sample(point, paths) for point in (problem.point, problem.start)]
+                self.end = replace(self.end.joined(more[0]), responses=self.end.responses)
+                self.start = self.start.joined(more[1])
 
     def _start_is_better(self) -> bool:
         """Clearly, and by more than half of what `converged` allows."""

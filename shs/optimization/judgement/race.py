@@ -13,7 +13,7 @@ from shs.simulation.estimates import student_quantile
 _FEWEST_PATHS, _FIRST_PATHS = 4, 32
 _FEWEST_DIFFERING = 5  # paths, before a small gain is believed early
 _CLEARLY = 3.0  # standard errors
-_WORTH_A_MOVE = 0.25  # of the tolerance
+_WORTH_A_MOVE, _BLIND = 0.25, 5.0  # times the tolerance
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,12 @@ def tolerance(values: np.ndarray) -> float:
     return NEAR_OPTIMAL * float(max(abs(values.mean()), 0.1 * values.std()))
 
 
-def race(problem: Problem, centre: Point, rivals: Sequence[Point], paths: int, floor: float = 0.0) -> Race:
-    """In at most so many paths. No gain below `floor` matters."""
+def race(problem: Problem, centre: Point, rivals: Sequence[Point], paths: int, floor: float | None = None) -> Race:
+    """In at most so many paths.
+
+    With a `floor`, below which no gain matters, the gradients have already spoken for the centre. Then a rival that
+    is still undecided at the end counts only if it is probably better, or if the paths could not have shown that.
+    """
     rivals = [*{rival.key: rival for rival in rivals if rival.key != centre.key}.values()]
     stop = problem.budget.used + min(paths, problem.budget.left)
     first = min(max(paths // (4 * (len(rivals) + 1)), _FEWEST_PATHS), _FIRST_PATHS) if problem.random else 1
@@ -52,12 +56,12 @@ def race(problem: Problem, centre: Point, rivals: Sequence[Point], paths: int, f
         affordable = (stop - problem.budget.used) // (len(readings) + 1)
         is_last = not problem.random or affordable < max(len(base) // 4, 1)
         is_ample = is_last or len(base) >= min(problem.budget.evaluation_paths, 256)
-        judge = _Judge(problem, base, max(tolerance(base.values[:, 0]), floor))
+        judge = _Judge(problem, base, max(tolerance(base.values[:, 0]), floor or 0.0))
         readings = [reading for reading in readings if not judge.is_out(reading, is_ample)]
         leaders = sorted(filter(judge.is_better, readings), key=judge.rank)
         # A rare cost could hide behind a sure gain, so a leader is confirmed on many paths.
         if is_last or not readings or (leaders and len(base) >= min(paths // 6, 20 * problem.budget.evaluation_paths)):
-            return judge.outcome(readings, leaders)
+            return judge.outcome(readings if floor is None else [*filter(judge.is_threat, readings)], leaders)
         kept = [*leaders[:2], *sorted(readings, key=judge.rank)[:2]] if leaders else readings
         running = {reading.point: reading for reading in kept}
         batch = min(len(base), (stop - problem.budget.used) // (len(running) + 1))
@@ -110,6 +114,10 @@ class _Judge:
         return (
             is_seen and is_small and not self.is_better(rival) and (is_ample or gain <= _WORTH_A_MOVE * self.tolerance)
         )
+
+    def is_threat(self, rival: Reading) -> bool:
+        gain, error = self._gain(rival)
+        return gain - error > _WORTH_A_MOVE * self.tolerance or gain + error > _BLIND * self.tolerance
 
     def outcome(self, undecided: list[Reading], leaders: list[Reading]) -> Race:
         if leaders:

@@ -10,9 +10,10 @@ from shs.optimization.methods.base import option
 from shs.optimization.methods.off_line import OffLine, plan
 from shs.optimization.methods.projection import Projector
 from shs.optimization.problem.problem import Problem, Unrunnable
-from shs.optimization.problem.reading import Reading
-from shs.optimization.quadratic_program import Array
+from shs.optimization.problem.reading import Reading, stderr
+from shs.optimization.quadratic_program import Array, Mask
 
+_FEWEST_STEPS = 8  # that can show a drift
 _TRIAL_GAINS = 4.0 ** np.arange(-3, 7)
 
 
@@ -36,12 +37,16 @@ class RobbinsMonro(OffLine):
             descent = _Descent(self, problem, np.full(len(problem.theta), self.gain), batch)
         else:
             descent = self._best_trial(problem, batch, steps // (4 * len(_TRIAL_GAINS)))
-        for _ in range(steps):
+        taken = []
+        for count in range(1, steps + 1):
             if self.follows_gradients:
                 problem.audit()
             reading = descent.step()
             if descent.overshot and not self.gain:
                 descent.gains = descent.gains / 2
+            taken.append(descent.theta - reading.theta)
+            if count >= 2 * _FEWEST_STEPS and count.bit_count() == 1 and not self.gain:
+                descent.gains = descent.gains * np.where(_is_drifting(np.array(taken[count // 2 :])), 3, 1)
             problem.note(descent.theta, reading)
 
     def _best_trial(self, problem: Problem, batch: int, steps: int) -> "_Descent":
@@ -59,6 +64,11 @@ class RobbinsMonro(OffLine):
         # The smallest gain that no other beats may yet stall, and the largest wander: take the second smallest.
         unbeaten = [trial for end, trial in ends if not any(other.beats(end, scale, 1.5) for other, _ in ends)]
         return unbeaten[:2][-1] if unbeaten else trials[0]
+
+
+def _is_drifting(steps: Array) -> Mask:
+    """Steps that clearly go one way mean a gain too small ever to arrive."""
+    return np.asarray(np.abs(steps.mean(axis=0)) > 2.5 * stderr(steps))
 
 
 class _Descent:

@@ -146,10 +146,10 @@ def measure(name: str, seeds: int) -> Counter[str]:
     counts, paths = Counter[str](), []
     for seed in range(seeds):
         run = shs.optimize(model.override(theta=start(model, best, seed)), seed=seed, workers=1, **known.settings)
-        is_near = abs(cost(*run.theta.values()) / lowest - 1) <= 0.01
+        is_near = bool(abs(cost(*run.theta.values()) / lowest - 1) <= 0.01)
         counts.update(near=is_near, converged=run.converged, false=run.converged and not is_near)
         if interval := next(iter(run.theta_interval.values())):
-            counts.update(intervals=1, covered=interval[0] <= target[0] <= interval[1])
+            counts.update(intervals=1, covered=bool(interval[0] <= target[0] <= interval[1]))
         paths.append(run.paths_used)
     cells = [
         *(counts[key] + 0 for key in ("near", "converged", "false")),
@@ -168,7 +168,8 @@ def main() -> None:
     print("|---|--:|--:|--:|--:|--:|")
     total = sum((measure(name, arguments.seeds) for name in arguments.problems), Counter[str]())
     print(
-        f"\nFalse claims: {total['false']} of {total['converged']}. Coverage: {total['covered']} of {total['intervals']}."
+        f"\nFalse claims: {total['false']} of {total['converged']}. "
+        f"Coverage: {total['covered']} of {total['intervals']}."
     )
 
 

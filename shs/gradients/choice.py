@@ -135,7 +135,7 @@ class Gradients:
         estimators, tally, self._audited = self.estimators, self.tally, self.tally.count
         wanted = estimators.influence & ~self._is_whole
         wanted[len(self.simulator.model.metrics) : len(self.simulator.metrics)] = False  # the constraints
-        extremes = tally.extremes if self.simulator.random else ()
+        extremes = tally.extremes.paths if self.simulator.random else ()
         audit = Audit(self.simulator, estimators.theta, range(tally.count), estimators.events, wanted, extremes)
         audit.jumps |= estimators.audit.jumps if estimators.audit else {}
         estimators.audit = audit

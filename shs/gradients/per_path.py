@@ -12,7 +12,8 @@ from shs.gradients.differences import FEWEST_RESPONSES
 from shs.gradients.estimators import influence, terms_of
 from shs.gradients.jumps import Indices, Runner, finite
 from shs.gradients.score import Score, obstacle, path_scores
-from shs.gradients.stencils import CENTRAL_4, FORWARD, FORWARD_2
+from shs.gradients.stencils import CENTRAL_4, FORWARD, FORWARD_2, truncation_error
+from shs.gradients.tally import Extremes
 from shs.gradients.window import sizes
 from shs.simulation import Sample, Simulator
 from shs.simulation.machine import Floats
@@ -20,20 +21,26 @@ from shs.simulation.machine import Floats
 Window = Callable[[int], tuple[float, float]]
 """How far back (≤ 0) and forward (≥ 0) a difference in a parameter reaches: equally, or to one side only."""
 
-_AUDITED_PATHS = 256  # an audit looks as hard as for a run of this size
+_AUDITED_PATHS = 256  # an audit looks as hard as for a run of this size, at least
 _PILOT = 64  # paths that choose between the score and differences
 
 
 @dataclass(frozen=True)
 class Responses:
-    """Counts of paths, by output: those that respond to each parameter, and those that differ from the commonest."""
+    """How far to trust a reading. Each array has a row for each output."""
 
     paths: int
     responding: Indices
+    """The paths that respond to each parameter."""
     unusual: Indices
+    """Those on which it differs from its commonest value."""
+    truncation: Floats
+    """Of differences: about the error that comes of the step's length."""
 
     def __add__(self, other: "Responses") -> "Responses":
-        return Responses(self.paths + other.paths, self.responding + other.responding, self.unusual + other.unusual)
+        paths = self.paths + other.paths
+        truncation = (self.paths * self.truncation + other.paths * other.truncation) / paths
+        return Responses(paths, self.responding + other.responding, self.unusual + other.unusual, truncation)
 
 
 class PathGradients:
@@ -49,6 +56,8 @@ class PathGradients:
         self.reasons: dict[int, str] = {}
         """Why IPA fails for a parameter, or "" if it is for its variance. Under `ipa`, it is used all the same."""
         self.is_suspect = np.array([any((m, name) in simulator.suspect for m in metrics) for name in parameters], bool)
+        self.extremes = Extremes(len(simulator.outputs))
+        """Of the largest of the recent readings."""
         self._predicted, self._score, self._centre = set[int](), None, None
         for index, name in enumerate(parameters):
             refuse_score(obstacle(simulator, name) if estimator == "score" else None)
@@ -88,8 +97,8 @@ class PathGradients:
         open_ |= set(np.flatnonzero(self.estimators == "ipa").tolist())
         wanted[np.ix_(self.rows, [self.columns[index] for index in open_])] = True
         events = self._run(simulator, fresh(1), theta).events
-        paths = fresh(runs)[:_AUDITED_PATHS]
-        audit = Audit(simulator, theta, paths, events, wanted & influence(simulator), run=self._run, most_runs=runs - 1)
+        paths, extremes = fresh(runs)[: max(_AUDITED_PATHS, runs // 8)], self.extremes.paths if simulator.random else ()
+        audit = Audit(simulator, theta, paths, events, wanted & influence(simulator), extremes, self._run, runs - 1)
         self._predicted.clear()
         for index in sorted(open_):
             if (reason := self._fault(audit, theta, self.columns[index])) is None:
@@ -137,25 +146,32 @@ class PathGradients:
         self._score = self._score or self.simulator.variant("score")
         return self._score
 
-    def read(self, paths: range, theta: Floats, window: Window) -> tuple[Sample, Responses]:
-        """A sample with the right gradients in `rows` and `columns`."""
+    def read(self, paths: range, theta: Floats, window: Window, is_rough: bool) -> tuple[Sample, Responses]:
+        """A sample with the right gradients in `rows` and `columns`.
+
+        Rough differences take only the ends of the window. They smooth the mean, and so never turn its slope around.
+        """
         outputs, scored = len(self.simulator.outputs), None
         if "score" in self.estimators:
             scored = self._run(self._score_kernel(), paths, theta)
             self._check_score(scored)
         base = scored if scored and "ipa" not in self.estimators else self._run(self.simulator, paths, theta)
         values, gradients = finite(base.values[:, :outputs]), base.gradients[:, :outputs].copy()
+        if 2 * len(paths) >= self.extremes.count:
+            self.extremes = Extremes(outputs)
+            self.extremes.add(paths, values)
         unusual = np.count_nonzero(values != np.median(values, axis=0), axis=0)
         responding = np.count_nonzero(finite(gradients[:, :, self.columns]), axis=0)
         if scored and (chosen := np.flatnonzero(self.estimators == "score")).size:
             columns = np.array(self.columns)[chosen]
             gradients[:, :, columns] = self._scores(scored, outputs)[:, :, columns]
             responding[:, chosen] += unusual[:, None]
+        truncation = np.zeros(responding.shape)
         for index in np.flatnonzero(self.estimators == "differences").tolist():
-            found = self._differences(paths, theta, values, self.columns[index], *window(index))
-            gradients[:, :, self.columns[index]], responding[:, index] = found
+            found = self._differences(paths, theta, values, self.columns[index], window(index), is_rough)
+            gradients[:, :, self.columns[index]], responding[:, index], truncation[:, index] = found
         sample = Sample(values, gradients, base.events, () if base is scored else base.warnings)
-        return sample, Responses(len(paths), responding, unusual)
+        return sample, Responses(len(paths), responding, unusual, truncation)
 
     def _check_score(self, sample: Sample) -> None:
         score = Score(self._score_kernel())
@@ -174,9 +190,10 @@ class PathGradients:
         return finite(path_scores(sample, outputs, mean if centre is None else centre))
 
     def _differences(
-        self, paths: range, theta: Floats, values: Floats, column: int, back: float, forward: float
-    ) -> tuple[Floats, Indices]:
-        """Each path's slopes, and how many paths change over the inner half of the window."""
+        self, paths: range, theta: Floats, values: Floats, column: int, window: tuple[float, float], is_rough: bool
+    ) -> tuple[Floats, Indices, Floats]:
+        """Each path's slopes, how many paths change over the inner half of the window, and the truncation error."""
+        back, forward = window
         stencil, step = CENTRAL_4 if back and forward else FORWARD_2, forward or back
         parameter, unit = (
             self.simulator.model.parameters[self.simulator.parameters[column]],
@@ -187,9 +204,12 @@ class PathGradients:
             moved = np.where(unit, np.clip(theta + node * step, parameter.low, parameter.high), theta)
             return finite(self._run(self.simulator, paths, moved).values) if node else values
 
+        if is_rough:
+            slopes = FORWARD.slope([at(stencil.nodes[0]), at(1)], (1 - stencil.nodes[0]) * step)
+            return slopes, np.count_nonzero(slopes, axis=0), np.zeros(values.shape[1])
         found = {node: at(node) for node in stencil.nodes}
         changed = np.count_nonzero(found[1 / 2] != found.get(-1 / 2, values), axis=0)
-        return stencil.slope([*found.values()], step), changed
+        return stencil.slope([*found.values()], step), changed, truncation_error(stencil, [*found.values()], step)
 
     def rare_terms(self, responses: Responses, metric: int, whole: Sequence[str] = ()) -> dict[str, tuple[str, int]]:
         """By parameter, a term of a metric that hardly any path shows to respond, and how many do.

@@ -26,3 +26,24 @@ FORWARD_2 = Stencil((0, 1 / 2, 1), (-3, 4, -1))  # the number is the order
 FORWARD_4 = Stencil((0, 1 / 4, 1 / 2, 3 / 4, 1), (-25 / 3, 16, -12, 16 / 3, -1))
 CENTRAL_4 = Stencil((-1, -1 / 2, 0, 1 / 2, 1), (1 / 6, -4 / 3, 0, 4 / 3, -1 / 6))
 FOURTH_DIFFERENCE = Stencil(CENTRAL_4.nodes, (1, -4, 6, -4, 1))  # of any five equally spaced nodes; 0 for a cubic
+
+
+def truncation_error(stencil: Stencil, values: Sequence[Floats], step: float) -> Floats:
+    """About that of `CENTRAL_4` or `FORWARD_2`, from its own nodes, if higher derivatives grow as the lower ones do.
+
+    Each of the `values` has a row for each path. What noise could explain does not count.
+    """
+    first, middle, last = values[1:4] if stencil is CENTRAL_4 else values
+    lower_order = (
+        FORWARD.slope((first, last), step) if stencil is CENTRAL_4 else FORWARD.slope((first, middle), step / 2)
+    )
+    slopes = stencil.slope(values, step)
+    gaps = slopes - lower_order
+    gap = np.maximum(np.abs(gaps.mean(axis=0)) - 3 * gaps.std(axis=0) / np.sqrt(len(gaps)), 0)
+    if stencil is CENTRAL_4:
+        growth, lower = (
+            np.abs(each.mean(axis=0)) for each in (FOURTH_DIFFERENCE.slope(values, 5), first - 2 * middle + last)
+        )
+    else:
+        growth, lower = gap, np.abs(slopes.mean(axis=0))
+    return np.asarray(gap * np.minimum(growth / np.where(lower > 0, lower, 1.0), 1))

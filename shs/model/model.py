@@ -97,11 +97,12 @@ class Model:
         return build(origin)
 
     def _with_theta(self, origin: Origin) -> "Model | None":
-        """Only bounds and the arguments of distributions depend on θ. If one is violated, `build` tells which."""
+        """Only bounds, wholeness and the arguments of distributions depend on θ. `build` names a violation."""
         theta = self.theta | spread(origin.theta, "theta", "parameter", self.parameters)
         parameters = {name: replace(old, value=theta[name]) for name, old in self.parameters.items()}
-        if not all(each.low <= each.value <= each.high for each in parameters.values()):
-            return None
+        for each in parameters.values():
+            if not each.low <= each.value <= each.high or (each.integer and each.value % 1):
+                return None
         faults = argument_faults(self.inputs, fixed_values(self.constants | theta, self.definitions))
         return None if any(faults) else replace(self, parameters=parameters, origin=origin)
 

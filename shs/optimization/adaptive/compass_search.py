@@ -23,32 +23,32 @@ def compass_search(problem: Problem, best: Reading) -> Reading:
                 best = better
             else:
                 shares[index] *= shrink
-    return _follow_creases(problem, best) if len(shares) > 1 else best
+    return follow_creases(problem, best, range(1)) if len(shares) > 1 else best
 
 
-def _follow_creases(problem: Problem, best: Reading) -> Reading:
+def follow_creases(problem: Problem, best: Reading, paths: range) -> Reading:
     """Where creases meet, every step along an axis climbs out of one of them."""
     for radius in _CREASE_RADII:
         for _ in range(_MOST_CREASE_STEPS):
             problem.theta = best.theta
-            if (direction := along_creases(problem, radius)) is None:
+            if (direction := along_creases(problem, radius, paths)) is None:
                 break
             steps = (length * direction for length in 0.5 ** np.arange(1, 2 - np.log2(radius)))
-            if not (better := next(filter(None, (_improved(problem, best, step) for step in steps)), None)):
+            if not (better := next(filter(None, (_improved(problem, best, step, paths) for step in steps)), None)):
                 break
             best = better
     return best
 
 
-def _improved(problem: Problem, best: Reading, step: Array) -> Reading | None:
+def _improved(problem: Problem, best: Reading, step: Array, paths: range = range(1)) -> Reading | None:
     """The reading after a step in units of scale, if it is better."""
     scale = problem.region.scale(best.theta)
     theta = problem.region.moved(best.theta, step * scale)
     try:
-        trial = best if np.array_equal(theta, best.theta) else problem.sample(theta, range(1))
+        trial = best if np.array_equal(theta, best.theta) else problem.sample(theta, paths)
     except Unrunnable:
         return None
-    if not trial.beats(best, scale):
+    if not trial.averaged().beats(best.averaged(), scale):
         return None
     problem.note(theta, trial)
     return trial

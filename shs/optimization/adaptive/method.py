@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from shs.optimization.adaptive.compass_search import compass_search
+from shs.optimization.adaptive.compass_search import compass_search, follow_creases
 from shs.optimization.adaptive.plateaus import Probes, leave_plateau
 from shs.optimization.adaptive.sign_descent import SignDescent
 from shs.optimization.adaptive.whole_numbers import search_whole_numbers
@@ -19,6 +19,7 @@ from shs.optimization.problem.problem import Problem, Unrunnable
 from shs.optimization.problem.reading import Reading
 
 _MOST_ATTEMPTS = 8
+_NARROW = 0.004  # of a parameter's scale: no window is that narrow unless gradients jump within it
 _POLL_SHARE = 0.15  # of the paths that are left
 
 
@@ -33,12 +34,15 @@ class Adaptive(Method):
         whole = None
         if problem.region.whole_names:
             whole = Race(shortfall=4)
-            with problem.budget.holding_back(problem.budget.left // 2 if len(problem.theta) else 0):
+            problem.audit()
+            with problem.budget.holding_back(problem.budget.left // 3 if len(problem.theta) else 0):
                 whole = search_whole_numbers(problem, partial(_tune, problem))
         if not len(problem.theta):
             return Evidence(whole_neighbours=whole, varies=True)
+        missed = problem.missed
         evidence = self._search_random(problem) if problem.random else _search_exact(problem)
-        evidence.whole_neighbours = whole
+        is_misled = np.any(problem.missed & ~missed)  # the neighbours were then tuned by a wrong gradient
+        evidence.whole_neighbours = None if is_misled else whole
         return evidence
 
     def _search_random(self, problem: Problem) -> Evidence:
@@ -61,6 +65,10 @@ class Adaptive(Method):
             refinement = Refinement(problem, np.minimum(widths, problem.region.scale(problem.theta) / 4))
             refinement.run(until=budget.used + min(2 * share, budget.left // 3), precision=self.precision)
             widths = None
+            is_creased = np.sum(refinement.widths < _NARROW * problem.region.scale(problem.theta)) > 1
+            if is_creased and not problem.missed.any() and not (refinement.fit and refinement.fit.optimum_is_good):
+                _follow_shared_creases(problem)
+                return Evidence(varies=True, is_creased=True)
             if may_restart and budget.left > 5 * share and _found_reason_to_restart(problem, share):
                 continue
             evidence = self._finish(problem, refinement, evidence.varies)
@@ -69,7 +77,7 @@ class Adaptive(Method):
             if evidence.neighbours and (better := evidence.neighbours.better):
                 widths = np.maximum(np.abs(better.theta - problem.theta) / 2, refinement.widths / 2)
                 problem.note(better.theta, better)
-            elif not (evidence.audit_failed or _left_plateau(problem, evidence, share)):
+            elif not (evidence.audit_failed or evidence.left_plateau):
                 break
             evidence = Evidence(varies=True)
         return evidence
@@ -82,6 +90,12 @@ class Adaptive(Method):
         evidence.take(refinement)
         if problem.audit(is_last=True):
             return Evidence(varies=varies, audit_failed=True)
+        if refinement.fit and refinement.fit.flat.any():
+            with budget.holding_back(budget.left // 2):
+                moved, evidence.varies = leave_plateau(problem, 4 * _probe_paths(problem))
+                if moved:
+                    return Evidence(varies=True, left_plateau=True)
+            evidence.varies |= varies
         try:
             evidence.neighbours = poll(
                 problem, budget.left * 2 // 3, refinement.fit.allowed_gap if refinement.fit else 0.0
@@ -91,27 +105,32 @@ class Adaptive(Method):
         return evidence
 
 
-def _tune(problem: Problem, paths: int) -> None:
-    """A short search over the real parameters."""
+def _tune(problem: Problem, paths: int, is_far: bool) -> bool:
+    """A short search over the real parameters. True if it ends near their best."""
     budget = problem.budget
-    with budget.holding_back(max(budget.left - paths, 0)):
-        widths = SignDescent(problem).run(paths // 3)
-        if problem.random:
-            Refinement(problem, widths).run(until=budget.limit, precision=0.03)
-        elif not problem.missed.any():
-            minimize_on(problem, range(1), 1e-8)
+    with budget.holding_back(max(budget.left - paths * (1 + is_far), 0)):
+        if not problem.random:
+            return _search_exact(problem).exhaustive
+        if is_far:
+            SignDescent(problem).run(paths)
+        refinement = Refinement(problem, 0.15 * problem.region.scale(problem.theta))
+        refinement.run(until=budget.limit, precision=None)
+        return bool(refinement.fit and (refinement.fit.optimum_is_good or refinement.fit.infeasible))
+    return False
+
+
+def _follow_shared_creases(problem: Problem) -> None:
+    """Creases that all paths share stop Newton's steps. On fixed paths they are those of an ordinary function."""
+    budget = problem.budget
+    for evaluations, kept in ((4000, 3 / 4), (600, 1 / 2), (80, 0)):
+        with budget.holding_back(int(kept * budget.left)):
+            paths = budget.fresh(max(budget.left // evaluations, 2))
+            problem.theta = follow_creases(problem, problem.sample(problem.theta, paths), paths).theta
+            minimize_on(problem, paths, 1e-9)
 
 
 def _probe_paths(problem: Problem) -> int:
     return int(np.clip(problem.budget.total // (1000 * problem.cost * len(problem.theta)), 2, 16))
-
-
-def _left_plateau(problem: Problem, evidence: Evidence, share: int) -> bool:
-    if not (evidence.fit and evidence.fit.flat.any() and problem.budget.left > 5 * share):
-        return False
-    moved, varies = leave_plateau(problem, 4 * _probe_paths(problem))
-    evidence.varies |= varies
-    return moved
 
 
 def _found_reason_to_restart(problem: Problem, share: int) -> bool:

@@ -43,7 +43,7 @@ class Probes:
         self.goal = base.goal(self.scale)
 
     def _read(self, theta: Array) -> Reading:
-        return self.problem.read(theta, self.paths, self.region.scale(theta) / 4)
+        return self.problem.read(theta, self.paths, self.region.scale(theta) / 4, is_rough=True)
 
     def _try(self, changes: dict[int, float], *, gradients: bool = True) -> Reading | None:
         """None where the model fails, or where it has so many events that going further would be too slow."""

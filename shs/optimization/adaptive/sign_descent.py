@@ -80,7 +80,7 @@ class SignDescent:
     def _read(self) -> Reading:
         scale = self.region.scale(self.theta)
         widths = np.clip(self.strides.sizes, scale / 4, scale / 2)
-        return self.problem.read(self.theta, self.problem.budget.fresh(int(self.batch)), widths)
+        return self.problem.read(self.theta, self.problem.budget.fresh(int(self.batch)), widths, is_rough=True)
 
     def _settled(self) -> Mask:
         tiny = self.strides.sizes < (1e-7 if self.problem.random else 1e-3) * self.region.scale(self.theta)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,45 +10,49 @@ from shs.optimization.judgement.race import Race, race
 from shs.optimization.problem.problem import Problem, Unrunnable
 from shs.optimization.problem.reading import Point
 
-_MOST_MOVES = 200
+_MOST_MOVES, _MOST_RETRIES = 200, 3
 _MOST_FOR_DIAGONALS = 4
 
 
-def search_whole_numbers(problem: Problem, tune: Callable[[int], None]) -> Race:
-    """`tune` improves the real parameters in about so many paths. Gives the last race, among the next numbers."""
-    budget, strides = problem.budget, np.maximum(np.abs(problem.region.counts) // 4, 1)
-    has_reals, tuned = len(problem.theta) > 0, dict[tuple[int, ...], Point]()
+def search_whole_numbers(problem: Problem, tune: Callable[[int, bool], bool]) -> Race:
+    """Gives the last race, among the next numbers.
 
-    def prepared(point: Point, paths: int) -> Point:
-        if has_reals and point.counts not in tuned:
+    `tune` improves the real parameters in about so many paths, from afar or not, and says if they are near their best.
+    """
+    budget, strides = problem.budget, np.maximum(np.abs(problem.region.counts) // 4, 1)
+    has_reals, tuned, settled = len(problem.theta) > 0, dict[tuple[int, ...], Point](), set[tuple[int, ...]]()
+    each = budget.left // (12 + 4 * len(strides))
+
+    def prepared(point: Point) -> Point:
+        if has_reals and point.counts not in settled:
             here = problem.point
-            problem.move_to(point)
+            problem.move_to(tuned.get(point.counts, point))
             try:
-                tune(paths)
-            except Unrunnable:
-                problem.move_to(point)
+                with suppress(Unrunnable):
+                    settled.update([point.counts] * tune(min(each, budget.left // 3), not tuned))
+                    tuned[point.counts] = problem.point
             finally:
-                tuned[point.counts] = problem.point
                 problem.move_to(here)
         return tuned.get(point.counts, point)
 
+    retries = 0
     for _ in range(_MOST_MOVES):
         is_fine = strides.max() == 1
-        paths = budget.left // (3 if is_fine else 8) if problem.random else budget.left
-        rivals = [*_neighbours(problem, strides)]
-        each = paths // (2 * len(rivals) + 2)
-        problem.move_to(prepared(problem.point, each))
-        rivals = [prepared(rival, each) for rival in _neighbours(problem, strides)]
-        found = race(problem, problem.point, rivals, paths // (1 + has_reals))
+        problem.move_to(prepared(problem.point))
+        rivals = [*map(prepared, _neighbours(problem, strides))]
+        paths = budget.left // ((3 if is_fine else 8) * (1 + has_reals)) if problem.random else budget.left
+        found = race(problem, problem.point, rivals, paths)
         if leader := found.better or (found.promising if found.gain > 0 else None):
             moved = np.array(leader.counts) != problem.region.counts
             problem.move_to(leader.point)
             problem.note(leader.theta, leader)
-            strides = np.where(moved & bool(found.better), 2 * strides - (strides > 1) * (strides // 2), strides)
-        elif is_fine:
-            return found
-        else:
+            strides = np.where(moved & bool(found.better), strides + (strides + 1) // 2 * (not has_reals), strides)
+        elif not is_fine:
             strides = np.maximum(strides // 3, 1)
+        elif not has_reals or all(rival.counts in settled or rival.counts not in tuned for rival in rivals):
+            return found
+        elif (retries := retries + 1) > _MOST_RETRIES:
+            break
     return Race(shortfall=4)
 
 

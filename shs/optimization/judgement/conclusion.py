@@ -55,6 +55,7 @@ class Conclusion:
             self.infeasible = bool(self.evidence.whole_neighbours and self.evidence.whole_neighbours.is_clear)
         self.flat = self.end.flat(self.end.goal(self.scale)) & (self.fit.flat if self.fit else False)
         self.varies = self.evidence.varies or not np.array_equal(self.end.values, self.start.values)
+        self.rare = rare_terms(problem, self.evidence, self.end)
         self.doubts = [*doubts(problem, self.evidence, self.end)]
 
     def _last_reading(self) -> Reading:
@@ -129,6 +130,8 @@ class Conclusion:
     def _objective(self, estimate: Estimate) -> tuple[Estimate, str]:
         """One trace is one path, so its error comes from batches along it."""
         simulator = self.problem.simulator
+        if self.rare and np.ptp(self.end.values[:, 0]) == 0:  # an error of 0 would only mean that nothing was seen
+            return replace(estimate, stderr=None), "unknown"
         if self.problem.random or not simulator.model.data_files:
             return estimate, "independent paths" if self.problem.random else "exact"
         from shs.simulation.batches import BATCH_DEGREES, batch_errors
@@ -144,8 +147,9 @@ class Conclusion:
     def _intervals(self) -> Iterator[tuple[float, float] | None]:
         """Each covers the local model's interval for the optimum, and θ itself."""
         problem, fit = self.problem, self.fit
+        is_doubted = any(doubt.spoils_intervals for doubt in self.doubts)
         for index, value in enumerate(problem.theta.tolist()):
-            if not (fit and problem.random) or fit.unknown[index] or fit.goal:
+            if not (fit and problem.random) or is_doubted or fit.unknown[index] or fit.goal:
                 yield None
                 continue
             low, high = fit.optimum[index] + fit.half_widths[index] * np.array([-1, 1])
@@ -186,7 +190,7 @@ class Conclusion:
             found = {index: why for index, why in gradients.reasons.items() if bool(why) == is_biased}
             if indices := [index for index in sorted(found) if gradients.estimators[index] == estimator]:
                 yield self._replacement_caveat(", ".join(names[indices]), found[indices[0]], estimator)
-        if rare := rare_terms(problem, self.evidence, self.end):
+        if rare := self.rare:
             yield caveats.rare([("objective", name) for name in rare], next(iter(rare.values()))[0])
         moments = Moments(self.end.gradient[: len(problem.metrics)].shape)
         moments.add(self.end.gradients[:, : len(problem.metrics)])
@@ -241,7 +245,7 @@ class Conclusion:
             return "The objective may not depend on θ."
         if any(step.time for step in problem.history.steps):
             return "A longer horizon would help."
-        factor = max((doubt.factor or 0 for doubt in self.doubts), default=4) or 4
-        more = f"budget={float(f'{factor * problem.budget.total:.1g}'):.0f}"
-        is_beaten = bool(self.doubts) and self.doubts[0].factor is None
-        return f"Start again from there, or try {more}." if is_beaten else f"About {more} may settle it."
+        if self.doubts and self.doubts[0].factor is None:
+            return ""
+        budget = problem.budget.total * max((doubt.factor or 0 for doubt in self.doubts), default=4)
+        return f"About budget={float(f'{budget:.1g}'):.0f} may settle it."

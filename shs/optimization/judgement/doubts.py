@@ -21,6 +21,7 @@ class Doubt:
     text: str
     factor: float | None = None
     """On the budget, if more paths would remove it."""
+    spoils_intervals: bool = True
 
 
 def rare_terms(problem: Problem, evidence: Evidence, end: Reading) -> dict[str, tuple[str, int]]:
@@ -39,20 +40,27 @@ def doubts(problem: Problem, evidence: Evidence, end: Reading) -> Iterator[Doubt
     region = problem.region
     if evidence.fell_back:
         yield Doubt("The search ended at a θ that fresh paths show to be worse, so this is its best earlier one.", 4)
+    if evidence.is_creased:
+        yield Doubt("The result lies where creases of the objective meet, and there its error cannot be measured.")
     for found in (evidence.neighbours, evidence.whole_neighbours):
         if found and found.better:
-            yield Doubt(f"On fresh paths, {region.describe(found.better.point)} is better by {found.gain:.3g}.")
+            where = region.describe(found.better.point)
+            yield Doubt(f"On fresh paths, {where} is better by {found.gain:.3g}. Start again from there.")
     if rare := rare_terms(problem, evidence, end):
         name, (term, count) = min(rare.items(), key=lambda item: item[1][1])
         text = f"Only {count} of its paths show how {term} responds to {name}, so the gradient is no evidence."
         yield Doubt(text, _AMPLE_RESPONSES / max(count, 1))
     yield from _few_paths(problem, evidence, end)
     if len(problem.theta) and not (evidence.near_optimal or evidence.exhaustive):
-        yield Doubt("The gradients do not show that this θ is within 1% of the best nearby.", 4)
+        yield Doubt(
+            "The gradients do not show that this θ is within 1% of the best nearby.", 4, bool(problem.missed.any())
+        )
     needed = [evidence.neighbours] * bool(len(problem.theta) and not evidence.exhaustive)
     for found in needed + [evidence.whole_neighbours] * bool(region.whole_names):
         if not (found or Race(shortfall=4)).is_clear:
-            yield Doubt("The values nearby do not rule out a θ that is 1% better.", found.shortfall if found else 4)
+            yield Doubt(
+                "The values nearby do not rule out a θ that is 1% better.", found.shortfall if found else 4, False
+            )
     if not problem.is_audited:
         yield Doubt("The budget left no room to audit IPA at this θ.", 4)
 

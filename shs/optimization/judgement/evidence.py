@@ -30,7 +30,11 @@ class Evidence:
     tracking: bool = False
     """θ was meant to keep moving."""
     audit_failed: bool = False
-    """IPA was found to fail only at the end, so its gradients show nothing."""
+    """IPA was found to fail only after the search had followed it to its end."""
+    left_plateau: bool = False
+    """A last probe has found a slope, so there is more to do."""
+    is_creased: bool = False
+    """The result lies on creases that all paths share, where no quadratic model holds."""
     fell_back: bool = False
     """The search ended at a θ that was worse than an earlier one."""
     incurred: Estimate | None = None
@@ -44,14 +48,15 @@ class Evidence:
 
 def examine(problem: Problem) -> Evidence:
     """Judge the present θ, without moving it, with the paths that are left."""
-    evidence, budget = Evidence(), problem.budget
-    problem.audit(is_last=True)
+    evidence, budget = Evidence(audit_failed=problem.audit(is_last=True)), problem.budget
     share = 0.15 if problem.random or problem.missed.any() else 1e-4
     refinement = Refinement(problem, share * problem.region.scale(problem.theta), moving=False)
     with budget.holding_back(budget.left // 3):
         until = budget.limit if problem.random else budget.used + 12 * problem.cost * (1 + 2 * len(problem.theta))
         refinement.run(until=until, precision=0.01)
     evidence.take(refinement)
+    if problem.audit(is_last=True):
+        return Evidence(audit_failed=True)
     if evidence.near_optimal or not problem.random:
         with suppress(OutOfPaths, Unrunnable):
             evidence.neighbours = poll(problem, budget.left, refinement.fit.allowed_gap if refinement.fit else 0.0)

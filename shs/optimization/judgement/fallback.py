@@ -36,7 +36,11 @@ def better_earlier_point(problem: Problem, paths: int) -> Point | None:
         found = race(problem, problem.point, rivals[: max(paths // 8 - 1, 1)], paths)
     except Unrunnable:
         return None
-    if found.promising and found.centre and is_carried_by_few(found.centre) and not found.centre.goal(scale):
-        is_safer = not is_carried_by_few(found.promising) and not found.promising.violations(scale, errors=0.0).any()
-        return found.promising.point if is_safer and found.gain > tolerance(found.promising.values[:, 0]) else None
-    return found.better.point if found.better else None
+    if (rival := found.promising) and found.centre and not rival.violations(scale, errors=0.0).any():
+        is_safer = is_carried_by_few(found.centre) and not is_carried_by_few(rival)
+        is_better = found.gain > max(tolerance(rival.values[:, 0]), 0 if is_safer else 2 * found.error)
+        return rival.point if is_better else None
+    if found.better and found.centre:
+        is_worthwhile = found.centre.goal(scale) or found.gain > tolerance(found.better.values[:, 0]) / 2
+        return found.better.point if is_worthwhile else None
+    return None

@@ -10,7 +10,7 @@ from shs.optimization.problem.problem import Problem, Unrunnable
 from shs.optimization.problem.reading import Point
 from shs.optimization.quadratic_program import Array
 
-_OUTWARD, _INWARD = (1.0, 0.3, 0.1), (0.5, 0.23, 0.09)  # shares of each parameter's scale
+_STEPS = (0.3, 0.23), (1.0, 0.5), (0.1, 0.09)  # away from 0 and toward it, in each parameter's scale; by importance
 _MOST_FOR_DIAGONALS = 3
 _CREASE_PATHS = 4
 
@@ -23,26 +23,25 @@ def poll(problem: Problem, paths: int, floor: float = 0.0) -> Race:
     if count <= _MOST_FOR_DIAGONALS:
         directions += [a + b for a, b in itertools.combinations(directions, 2) if a @ b == 0]
     has_room = count > 1 and paths > 8 * _CREASE_PATHS * (2 * count + 4)
-    if has_room and not problem.missed.any() and (crease := along_creases(problem, 0.01)) is not None:
-        directions.append(crease)
-    rungs = 3 if paths > 24 * 3 * len(directions) or not problem.random else 2
+    if has_room and not problem.missed.any():
+        crease = along_creases(problem, 0.01, problem.budget.fresh(_CREASE_PATHS))
+        directions += [] if crease is None else [crease]
+    affordable = max(paths // (24 * len(directions)), 1) if problem.random else len(_STEPS)
     steps = [
-        direction * scale * np.where(direction * theta < 0, inward, outward)
-        if np.count_nonzero(direction) == 1
-        else direction * scale * inward
+        direction * scale * (outward if np.count_nonzero(direction) == 1 and direction @ theta >= 0 else inward)
         for direction in directions
-        for outward, inward in [*zip(_OUTWARD, _INWARD, strict=True)][:: 1 if rungs == 3 else 2]
+        for outward, inward in _STEPS[:affordable]
     ]
     rivals = [Point(region.moved(theta, step), region.counts) for step in steps]
     return race(problem, problem.point, rivals, stop - problem.budget.used, floor)
 
 
-def along_creases(problem: Problem, radius: float) -> Array | None:
+def along_creases(problem: Problem, radius: float, paths: range) -> Array | None:
     """A direction of descent, in units of scale, that holds on all sides of the creases within `radius`.
 
     It is the shortest mixture of the gradients nearby, to which each failed direction adds its own (Wolfe, 1975).
     """
-    region, theta, paths = problem.region, problem.theta, problem.budget.fresh(_CREASE_PATHS)
+    region, theta = problem.region, problem.theta
     scale, slopes, direction = region.scale(theta), list[Array](), np.zeros(len(theta))
     walls = [*_walls(problem, scale, radius)]
     for _ in range(2 * len(theta) + 4):

@@ -12,6 +12,7 @@ from shs.simulation.estimates import student_quantile
 
 _FEWEST_PATHS, _FIRST_PATHS = 4, 32
 _FEWEST_DIFFERING = 5  # paths, before a small gain is believed early
+_FEWEST_FOR_NORMAL = 30  # and before it is taken to err alike to both sides
 _CLEARLY = 3.0  # standard errors
 _WORTH_A_MOVE, _BLIND = 0.25, 5.0  # times the tolerance
 
@@ -26,6 +27,8 @@ class Race:
     shortfall: float = 0.0
     """How many times as many paths would probably decide the rest: 0 if no rival can gain more than the tolerance."""
     centre: Reading | None = None
+    error: float = 0.0
+    """Of the gain of the most promising."""
 
     @property
     def is_clear(self) -> bool:
@@ -55,10 +58,12 @@ def race(problem: Problem, centre: Point, rivals: Sequence[Point], paths: int, f
         base, readings = _extended(problem, centre, base, running, problem.budget.fresh(batch))
         affordable = (stop - problem.budget.used) // (len(readings) + 1)
         is_last = not problem.random or affordable < max(len(base) // 4, 1)
-        is_ample = is_last or len(base) >= min(problem.budget.evaluation_paths, 256)
+        is_ample = is_last or len(base) >= problem.budget.evaluation_paths
         judge = _Judge(problem, base, max(tolerance(base.values[:, 0]), floor or 0.0))
         readings = [reading for reading in readings if not judge.is_out(reading, is_ample)]
         leaders = sorted(filter(judge.is_better, readings), key=judge.rank)
+        if floor is not None and problem.random and problem.missed.any():  # what such a rival risks has not shown yet
+            leaders = [leader for leader in leaders if judge.differing(leader) >= _FEWEST_DIFFERING]
         # A rare cost could hide behind a sure gain, so a leader is confirmed on many paths.
         if is_last or not readings or (leaders and len(base) >= min(paths // 6, 20 * problem.budget.evaluation_paths)):
             return judge.outcome(readings if floor is None else [*filter(judge.is_threat, readings)], leaders)
@@ -93,6 +98,11 @@ class _Judge:
         gains = (self.base.values - rival.values)[:, self.goal]
         return float(gains.mean()), float(stderr(gains))
 
+    def differing(self, rival: Reading) -> int:
+        """The paths on which the gain is not the usual one."""
+        gains = (self.base.values - rival.values)[:, 0]
+        return int(np.count_nonzero(np.abs(gains - np.median(gains)) > 1e-6 * self.tolerance))
+
     def rank(self, rival: Reading) -> float:
         return float(rival.value[self.goal])
 
@@ -109,7 +119,7 @@ class _Judge:
         gain, error = self._gain(rival)
         if self.goal:
             return gain + self.quantile * error <= 0
-        is_seen = is_ample or int(np.count_nonzero(changes[:, 0])) >= min(_FEWEST_DIFFERING, len(changes))
+        is_seen = is_ample or self.differing(rival) >= min(_FEWEST_DIFFERING, len(changes) - 1)
         is_small = gain + self.quantile * error <= self.tolerance
         return (
             is_seen and is_small and not self.is_better(rival) and (is_ample or gain <= _WORTH_A_MOVE * self.tolerance)
@@ -117,6 +127,8 @@ class _Judge:
 
     def is_threat(self, rival: Reading) -> bool:
         gain, error = self._gain(rival)
+        if self.differing(rival) < min(_FEWEST_FOR_NORMAL, len(rival) - 1):
+            return True
         return gain - error > _WORTH_A_MOVE * self.tolerance or gain + error > _BLIND * self.tolerance
 
     def outcome(self, undecided: list[Reading], leaders: list[Reading]) -> Race:
@@ -127,4 +139,4 @@ class _Judge:
         margins = [(self.quantile * error, abs(self.tolerance - gain)) for gain, error in map(self._gain, undecided)]
         shortfall = max((width / max(room, self.tolerance / 2, 1e-300)) ** 2 for width, room in margins)
         best = min(undecided, key=self.rank)
-        return Race(None, self._gain(best)[0], best, min(max(shortfall, 2.0), 1e6), self.base)
+        return Race(None, self._gain(best)[0], best, min(max(shortfall, 2.0), 1e6), self.base, self._gain(best)[1])

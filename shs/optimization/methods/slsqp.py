@@ -88,7 +88,7 @@ class _Solve:
         region = self.problem.region
         if not np.array_equal(theta, self.latest.theta):
             self.latest = self.problem.read(theta, self.paths, region.scale(theta) / 10)
-            if np.all(region.excess(theta) <= 0) and _averaged(self.latest).beats(_averaged(self.best), self.reach):
+            if np.all(region.excess(theta) <= 0) and self.latest.averaged().beats(self.best.averaged(), self.reach):
                 self._accept(self.latest)
         return self.latest
 
@@ -96,8 +96,3 @@ class _Solve:
         if reading is not self.best:
             self.best = reading
             self.problem.note(reading.theta, reading)
-
-
-def _averaged(reading: Reading) -> Reading:
-    """On fixed paths the mean is exact."""
-    return Reading(reading.theta, reading.value[None], reading.gradient[None])

@@ -69,6 +69,7 @@ class LocalModel:
         steps, regrets = self._replicas(move)
         pinned = np.all(steps == move.step, axis=0) & ((move.step == low) | (move.step == high)) & ~limited
         spread = student_quantile(max(len(steps) - 1, 1)) * stderr(steps) * np.sqrt(len(steps))
+        spread *= (doubt := self._curvature_doubt(move))
         half_widths = np.where(pinned, 0.0, np.hypot(spread, _HESSIAN_ERROR * move.step))
         flat = (self.informative[move.weights > 0] == 0).all(axis=0)
         if len(self.values) == 1:  # with no noise, a gradient is also exactly zero at an optimum
@@ -78,7 +79,7 @@ class LocalModel:
         vague = (half_widths > _TRUST * self.widths) & ~loose
         stationary = not (limited & ~(loose & (spread > np.abs(move.step)))).any() and not vague.any() and not saddle
         gain = abs(self._change(move, self.gradient, move.step))
-        regret = np.quantile(regrets, 0.95)
+        regret = np.quantile(regrets, 0.95) * doubt.mean()
         good = [
             stationary and gap <= self._allowed_gap(move.goal)
             for gap in (regret + _HESSIAN_ERROR * gain, regret + gain)
@@ -100,6 +101,12 @@ class LocalModel:
             values=self.values,
             responses=self.responses,
         )
+
+    def _curvature_doubt(self, move: Move) -> Array:
+        """A curvature that came out too high by chance would make the step and its interval too short."""
+        noise = np.diag(lagrangian_hessian(self.secants, move.weights)[1])
+        is_free = np.count_nonzero(move.weights) == 1
+        return np.asarray(1 / (1 - is_free * np.minimum(noise / np.diag(self._curvature), 1 / 3)))
 
     def _allowed_gap(self, goal: int) -> float:
         if goal:

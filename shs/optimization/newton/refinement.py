@@ -3,13 +3,15 @@
 Each round reads more paths than the last. The same rounds, with θ held still, judge the other optimizers' results.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from shs.optimization.newton.local_model import Fit, LocalModel
 from shs.optimization.newton.secants import Secant, measure_secant
 from shs.optimization.problem.problem import Problem, Unrunnable
 from shs.optimization.problem.reading import Reading, stderr
-from shs.optimization.quadratic_program import Array
+from shs.optimization.quadratic_program import Array, Mask
 
 _FIRST_BATCH = 16
 _POOLED_ROUNDS = 4
@@ -25,11 +27,14 @@ class Refinement:
         self._batch = float(min(_FIRST_BATCH, problem.least_paths))
         self._readings: list[Reading] = []
         self._secants: list[Secant] = []
-        self._direction = np.zeros(len(widths))
+        self._direction, self._widest = np.zeros(len(widths)), np.full(len(widths), np.inf)
         self._rounds = self._failures = 0
 
-    def run(self, *, until: int, precision: float) -> bool:
-        """Do rounds until `until` paths are used. Gives True if there is nothing more to learn."""
+    def run(self, *, until: int, precision: float | None) -> bool:
+        """Do rounds until `until` paths are used. Gives True if there is nothing more to learn.
+
+        Without a `precision` for θ, it is enough to be near the best objective.
+        """
         problem = self.problem
         while self._rounds < _MOST_ROUNDS and self._failures < _MOST_FAILURES:
             batch, secant_batch = self._sizes()
@@ -44,7 +49,9 @@ class Refinement:
                 break
         return True
 
-    def _finished(self, fit: Fit, precision: float) -> bool:
+    def _finished(self, fit: Fit, precision: float | None) -> bool:
+        if precision is None:
+            return fit.optimum_is_good and fit.paths >= self.problem.least_paths
         if fit.paths < self.problem.budget.evaluation_paths:
             return False
         precise = (fit.half_widths <= precision * self.problem.region.scale(fit.optimum)) & ~fit.unknown
@@ -70,16 +77,32 @@ class Refinement:
         centre, shared = reading.first(secant_batch), paths[:secant_batch]
         self._pool(reading, [measure_secant(problem, centre, shared, self.widths, i) for i in range(len(theta))])
         fit = LocalModel(problem.region, self._readings, self._secants, self.widths).fit()
+        if (is_coarse := self._is_coarse(reading, fit)).any():
+            self._widest, self._readings = np.where(is_coarse, self.widths / 2, self._widest), []
+            fit = replace(
+                fit, optimum=theta, optimum_is_good=False, centre_is_good=False, unknown=fit.unknown | is_coarse
+            )
+            self.widths, self._rounds = np.minimum(self.widths, self._widest), self._rounds + 1
+            return fit
         step = fit.optimum - theta
         clear = (np.abs(step) > 1.6 * fit.half_widths) & (np.abs(step) > 0.3 * self.widths)
         if self.fit and self.fit.goal != fit.goal:
             self._direction *= 0
         self._adapt_widths(fit, reading, np.sign(step) * clear)
-        self._batch *= 1.3 if clear.any() or fit.limited.any() else 2.0
+        is_rare = reading.responses and problem.missed.any() and problem.gradients.rare_terms(reading.responses, 0)
+        self._batch *= 1.3 if (clear.any() or fit.limited.any()) and not is_rare else 2.0
         self._rounds += 1
         if self.moving:
             problem.note(fit.optimum, reading)
         return fit
+
+    def _is_coarse(self, reading: Reading, fit: Fit) -> Mask:
+        """Where the truncation error of differences is no longer small beside their noise."""
+        assert reading.responses
+        rows = self.problem.gradients.rows
+        truncation = fit.weights[: len(rows)] @ reading.responses.truncation[rows]
+        noise = stderr(np.einsum("f,nfp->np", fit.weights, reading.gradients))
+        return np.asarray((truncation > 0.7 * noise) & (noise > 0))
 
     def _pool(self, reading: Reading, secants: list[Secant]) -> None:
         """Keep the recent measurements that were made near this one."""
@@ -106,7 +129,9 @@ class Refinement:
                 factors[index] = 2.0
         self._direction = direction
         scale = region.scale(fit.optimum)
-        self.widths = np.clip(self.widths * factors, 1e-9 * scale, np.maximum(scale / 2, self.widths))
+        self.widths = np.clip(
+            self.widths * factors, 1e-9 * scale, np.minimum(np.maximum(scale / 2, self.widths), self._widest)
+        )
 
     def _retreat(self, failure: Unrunnable) -> None:
         self.failure, self._failures = failure, self._failures + 1

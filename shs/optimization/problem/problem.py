@@ -54,7 +54,7 @@ class Problem:
         """Evidence needs this many, since fewer could hide a rare event."""
         self.audit_share = 1.0
         """Of the horizon, on which audits run."""
-        self._audited: list[Point] = []
+        self._audited: list[tuple[Point, int]] = []  # each with the paths among which its extremes were chosen
         self._audit_paths = 0
 
     @property
@@ -97,7 +97,7 @@ class Problem:
         point = self.region.clipped(theta)
         return self.reading(point, self._run(simulator or self.simulator, paths, self.region.whole(point)))
 
-    def read(self, theta: Array, paths: range, widths: Array) -> Reading:
+    def read(self, theta: Array, paths: range, widths: Array, *, is_rough: bool = False) -> Reading:
         """Values and gradients. Where those come from differences, they reach over ±`widths`."""
         region, point = self.region, self.region.clipped(theta)
 
@@ -105,7 +105,7 @@ class Problem:
             back, forward = region.window(point.theta, np.eye(len(widths))[index] * widths)
             return back * widths[index], forward * widths[index]
 
-        return self.reading(point, *self.gradients.read(paths, region.whole(point), window))
+        return self.reading(point, *self.gradients.read(paths, region.whole(point), window, is_rough))
 
     def reading(self, point: Point, sample: Sample, responses: Responses | None = None) -> Reading:
         """Pick the problem's functions out of a simulator's metrics, and add the constraints among parameters."""
@@ -129,16 +129,20 @@ class Problem:
     @property
     def is_audited(self) -> bool:
         """Whether IPA has been checked near the present θ, or need not be."""
-        return not self.gradients.needs_audit or any(self._is_near(self.point, other) for other in self._audited)
+        return not self.gradients.needs_audit or any(self._is_near(self.point, other) for other, _ in self._audited)
 
     def _is_near(self, point: Point, other: Point) -> bool:
         reach = _AUDITED_NEAR * self.region.scale(point.theta)
         return point.counts == other.counts and bool(np.all(np.abs(point.theta - other.theta) <= reach))
 
     def audit(self, point: Point | None = None, *, is_last: bool = False) -> bool:
-        """Check IPA unless that was done nearby, as far as the budget allows. True if it is found to fail."""
-        point, budget = point or self.point, self.budget
-        if not self.gradients.needs_audit or any(self._is_near(point, other) for other in self._audited):
+        """Check IPA as far as the budget allows, unless that was done nearby. True if it is found to fail.
+
+        A reading of many more paths may have met a rare jump, so it calls for another look.
+        """
+        point, budget, seen = point or self.point, self.budget, self.gradients.extremes.count
+        is_known = any(self._is_near(point, other) and seen <= max(4 * then, 32) for other, then in self._audited)
+        if is_known or not self.gradients.needs_audit:
             return False
         allowed = max(_AUDIT_SHARE * budget.total, _LEAST_AUDIT * self.audit_share)
         runs = min(allowed, budget.left / 2) / self.audit_share
@@ -151,5 +155,5 @@ class Problem:
             return False
         finally:
             self._audit_paths += budget.used - before
-        self._audited.append(point)
+        self._audited.append((point, seen))
         return bool(np.any(self.missed & ~missed))

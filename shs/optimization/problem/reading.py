@@ -62,6 +62,10 @@ class Reading:
     def gradient(self) -> Array:
         return np.asarray(self.gradients.mean(axis=0))
 
+    def averaged(self) -> "Reading":
+        """On fixed paths the mean is exact."""
+        return Reading(self.theta, self.value[None], self.gradient[None])
+
     def first(self, paths: int) -> "Reading":
         return replace(self, values=self.values[:paths], gradients=self.gradients[:paths], responses=None)
 

@@ -40,7 +40,7 @@ def test_a_parameter_that_scales_a_clock_in_an_objective_that_is_a_total():
           finishes: {from: busy, when: work <= 0, to: idle}
         metrics: {objective: integral(work) / 200000 - 3 * size}
     """)
-    found = optimize(model, optimizer="online", budget=40, workers=1)
+    found = optimize(model, optimizer="online", budget=60, workers=1)
     low, high = found.theta_interval["size"]
     assert math.isclose(found.theta["size"], 0.5, abs_tol=0.015)
     assert 0.48 < low < high < 0.52

@@ -58,9 +58,8 @@ def doubts(problem: Problem, evidence: Evidence, end: Reading) -> Iterator[Doubt
     needed = [evidence.neighbours] * bool(len(problem.theta) and not evidence.exhaustive)
     for found in needed + [evidence.whole_neighbours] * bool(region.whole_names):
         if not (found or Race(shortfall=4)).is_clear:
-            yield Doubt(
-                "The values nearby do not rule out a θ that is 1% better.", found.shortfall if found else 4, False
-            )
+            text = "The values nearby do not rule out a θ that is 1% better."
+            yield Doubt(text, found.shortfall if found else 4, bool(found and found.has_long_shot))
     if not problem.is_audited:
         yield Doubt("The budget left no room to audit IPA at this θ.", 4)
 
@@ -72,6 +71,5 @@ def _few_paths(problem: Problem, evidence: Evidence, end: Reading) -> Iterator[D
     pooled = np.concatenate([*values, *([evidence.fit.values] if evidence.fit else [])])
     if problem.random and is_carried_by_few(Reading(end.theta, pooled, pooled[:, :, None])):
         error = float(stderr(pooled[:, 0])) / (NEAR_OPTIMAL * abs(float(pooled[:, 0].mean())) or 1e-300)
-        yield Doubt(
-            "A few paths carry the objective, so its value and its slope are uncertain.", min(max(error**2, 4), 1e4)
-        )
+        text = "A few paths carry the objective, so its value and its slope are uncertain."
+        yield Doubt(text, min(max(error**2, 4), 1e4), bool(problem.missed.any()))

@@ -14,7 +14,7 @@ _FEWEST_PATHS, _FIRST_PATHS = 4, 32
 _FEWEST_DIFFERING = 5  # paths, before a small gain is believed early
 _FEWEST_FOR_NORMAL = 30  # and before it is taken to err alike to both sides
 _CLEARLY = 3.0  # standard errors
-_WORTH_A_MOVE, _BLIND = 0.25, 5.0  # times the tolerance
+_WORTH_A_MOVE = 0.25  # of the tolerance
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Race:
     centre: Reading | None = None
     error: float = 0.0
     """Of the gain of the most promising."""
+    has_long_shot: bool = False
+    """An undecided rival differs on only a few paths, so the objective has a tail that gradients barely feel."""
 
     @property
     def is_clear(self) -> bool:
@@ -44,7 +46,7 @@ def race(problem: Problem, centre: Point, rivals: Sequence[Point], paths: int, f
     """In at most so many paths.
 
     With a `floor`, below which no gain matters, the gradients have already spoken for the centre. Then a rival that
-    is still undecided at the end counts only if it is probably better, or if the paths could not have shown that.
+    is still undecided at the end counts only if the paths speak for it.
     """
     rivals = [*{rival.key: rival for rival in rivals if rival.key != centre.key}.values()]
     stop = problem.budget.used + min(paths, problem.budget.left)
@@ -125,11 +127,14 @@ class _Judge:
             is_seen and is_small and not self.is_better(rival) and (is_ample or gain <= _WORTH_A_MOVE * self.tolerance)
         )
 
+    def is_long_shot(self, rival: Reading) -> bool:
+        """Whether it costs nothing on the usual path, and may gain much on a few."""
+        is_free = abs(np.median((self.base.values - rival.values)[:, 0])) < _WORTH_A_MOVE * self.tolerance
+        return bool(is_free and self.differing(rival) < min(_FEWEST_FOR_NORMAL, len(rival) / 2))
+
     def is_threat(self, rival: Reading) -> bool:
         gain, error = self._gain(rival)
-        if self.differing(rival) < min(_FEWEST_FOR_NORMAL, len(rival) - 1):
-            return True
-        return gain - error > _WORTH_A_MOVE * self.tolerance or gain + error > _BLIND * self.tolerance
+        return gain - 2 * error > _WORTH_A_MOVE * self.tolerance or self.is_long_shot(rival)
 
     def outcome(self, undecided: list[Reading], leaders: list[Reading]) -> Race:
         if leaders:
@@ -139,4 +144,5 @@ class _Judge:
         margins = [(self.quantile * error, abs(self.tolerance - gain)) for gain, error in map(self._gain, undecided)]
         shortfall = max((width / max(room, self.tolerance / 2, 1e-300)) ** 2 for width, room in margins)
         best = min(undecided, key=self.rank)
-        return Race(None, self._gain(best)[0], best, min(max(shortfall, 2.0), 1e6), self.base, self._gain(best)[1])
+        (gain, error), has_long_shot = self._gain(best), any(map(self.is_long_shot, undecided))
+        return Race(None, gain, best, min(max(shortfall, 2.0), 30.0), self.base, error, has_long_shot)

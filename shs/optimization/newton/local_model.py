@@ -13,7 +13,7 @@ from shs.simulation.estimates import student_quantile
 
 _GROUPS = 40
 _TRUST = 2.0  # the model is believed up to this many widths away
-_HESSIAN_ERROR = 0.3  # the share of a Newton step that counts as uncertain
+_HESSIAN_ERROR = 0.3  # the share of a Newton step that counts as uncertain, at least
 NEAR_OPTIMAL = 0.01  # of the objective
 
 
@@ -69,8 +69,9 @@ class LocalModel:
         steps, regrets = self._replicas(move)
         pinned = np.all(steps == move.step, axis=0) & ((move.step == low) | (move.step == high)) & ~limited
         spread = student_quantile(max(len(steps) - 1, 1)) * stderr(steps) * np.sqrt(len(steps))
-        spread *= (doubt := self._curvature_doubt(move))
-        half_widths = np.where(pinned, 0.0, np.hypot(spread, _HESSIAN_ERROR * move.step))
+        spread *= (doubt := self._curvature_doubt(move, spread))
+        step_error = _HESSIAN_ERROR + np.minimum(2 * (doubt - 1), 1)
+        half_widths = np.where(pinned, 0.0, np.hypot(spread, step_error * move.step))
         flat = (self.informative[move.weights > 0] == 0).all(axis=0)
         if len(self.values) == 1:  # with no noise, a gradient is also exactly zero at an optimum
             flat &= np.diag(lagrangian_hessian(self.secants, move.weights)[0]) == 0
@@ -82,7 +83,7 @@ class LocalModel:
         regret = np.quantile(regrets, 0.95) * doubt.mean()
         good = [
             stationary and gap <= self._allowed_gap(move.goal)
-            for gap in (regret + _HESSIAN_ERROR * gain, regret + gain)
+            for gap in (regret + max(_HESSIAN_ERROR, step_error.mean() ** 2) * gain, regret + doubt.mean() * gain)
         ]
         out_of_reach = move.goal > 0 and self.pooled.violations(self.widths, errors=5.0)[move.goal] > 0
         return Fit(
@@ -102,11 +103,19 @@ class LocalModel:
             responses=self.responses,
         )
 
-    def _curvature_doubt(self, move: Move) -> Array:
-        """A curvature that came out too high by chance would make the step and its interval too short."""
-        noise = np.diag(lagrangian_hessian(self.secants, move.weights)[1])
-        is_free = np.count_nonzero(move.weights) == 1
-        return np.asarray(1 / (1 - is_free * np.minimum(noise / np.diag(self._curvature), 1 / 3)))
+    def _curvature_doubt(self, move: Move, spread: Array) -> Array:
+        """A curvature that is too high makes the step and its interval too short.
+
+        It may be so by chance, or because it fades toward the optimum, as on the side of an exponential.
+        """
+        if np.count_nonzero(move.weights) > 1:  # a constraint fixes the step
+            return np.ones(len(spread))
+        curvature, noise = np.diag(self._curvature), np.diag(lagrangian_hessian(self.secants, move.weights)[1])
+        bends = [secant.bends @ move.weights for secant in self.secants]
+        widths = np.array([secant.width for secant in self.secants])
+        fading = 2 * np.array([max(abs(bend.mean()) - stderr(bend), 0) for bend in bends]) / (widths * curvature)
+        change = fading * (np.abs(move.step) + spread / 2) + (fading * widths) ** 2 / 6
+        return np.asarray(np.exp(np.minimum(change, 1)) / (1 - np.minimum(noise / curvature, 1 / 3)))
 
     def _allowed_gap(self, goal: int) -> float:
         if goal:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 import shs
+from shs.model import builtin_models
 from shs.simulation import Sample, Simulator
 
 HERE = Path(__file__).parent
@@ -43,6 +44,12 @@ def medians(*timers: Callable[[], float], repeats: int = 7) -> list[float]:
 def timer(simulator: Simulator, paths: int) -> Callable[[], float]:
     simulator.run(range(paths))  # which may compile
     return lambda: seconds(lambda: simulator.run(range(paths)))
+
+
+def default_timer(model: shs.Model, paths: int, **settings: Any) -> Callable[[], float]:
+    """Of `simulate` on one thread, with its audit."""
+    shs.simulate(model, paths=paths, workers=1, **settings)
+    return lambda: shs.simulate(model, paths=paths, workers=1, **settings).run_seconds
 
 
 def agree(sample: Sample, metrics: int, means: list[float], paths: int) -> None:
@@ -93,7 +100,7 @@ def speedup(peers: str, script: str, model: shs.Model, metrics: int, paths: int)
         agree(simulator.run(range(paths)), metrics, answer["means"], paths)
         return float(answer["seconds"])
 
-    ours, peer = medians(timer(simulator, paths), theirs, repeats=3)
+    ours, peer = medians(default_timer(model, paths), theirs, repeats=3)
     return peer / ours
 
 
@@ -116,6 +123,34 @@ def networks(peers: str, scratch: Path) -> Iterator[Row]:
     yield "line of 20 nodes, 20 gradients", "the same with none", f"{full / bare:.2f} × its time", "≤ 4"
     per_event = (full / long.run(range(256)).events) / (small / short.run(range(12_000)).events)
     yield "time for each event, 20 nodes", "2 nodes", f"{per_event:.1f} × its time", "≤ 10"
+
+
+def auditing(peers: str, scratch: Path) -> Iterator[Row]:
+    models = [model for model in map(shs.load_model, builtin_models()) if model.parameters]
+    for paths, repeats, target in ((1000, 7, "≤ 60% or 0.1 s"), (100_000, 3, "≤ 15%")):
+        added = {}
+        for model in models:
+            timers = default_timer(model, paths), default_timer(model, paths, estimator="ipa")
+            audited, plain = medians(*timers, repeats=repeats)
+            added[model.name] = audited / plain - 1, audited - plain
+        shares, times = zip(*added.values(), strict=True)
+        found = f"{statistics.median(shares):.0%} more (median), at most {max(shares):.0%} and {max(times):.2f} s"
+        yield f"the default on the built-in models, {paths:,} paths", "`estimator=ipa`", found, target
+
+
+def choosing(peers: str, scratch: Path) -> Iterator[Row]:
+    """For equal error, time goes with the variance. That of the gradient is summed over its twenty parts."""
+    model, costs = shs.load_model(HERE.parents[1] / "tests/cases/jumps/ten_components.yaml"), []
+    for estimator in ("auto", "differences"):
+        shs.simulate(model, estimator=estimator)
+        found = shs.simulate(model, paths=50_000, workers=1, estimator=estimator)
+        costs.append(found.run_seconds * sum(each.stderr**2 for each in found.metrics["all_up"].gradient.values()))
+    yield (
+        "ten components, 20 gradients to equal error",
+        "`estimator=differences`",
+        f"{costs[1] / costs[0]:.0f} × faster",
+        "≥ 10",
+    )
 
 
 def simulate(scratch: Path, *words: str) -> list[str]:
@@ -155,7 +190,10 @@ def memory(peers: str, scratch: Path) -> Iterator[Row]:
         yield f"peak memory at 10 × the {what}", "20,000 paths to T = 1000", f"{peak(*words) / usual:.2f} ×", "≤ 1.1"
 
 
-ROWS = {f.__name__: f for f in (against_c, against_diffrax, against_heyoka, networks, compiling, starting, memory)}
+ROWS = {
+    f.__name__: f
+    for f in (against_c, against_diffrax, against_heyoka, networks, auditing, choosing, compiling, starting, memory)
+}
 
 if __name__ == "__main__":
     print("| work | against | measured | target |\n|---|---|---|---|")

@@ -101,7 +101,9 @@ class Files:
             for key, node in document.mapping("a config").items()
         }
         header = _PACKAGE.match(text)
-        return content, header[1] if header and header[1] != "_group_" else None
+        is_bare = group == "inputs" and "inputs" not in content  # a list of inputs has no place at the top level
+        ignored = ("_group_", "_global_") if is_bare else ("_group_",)
+        return content, header[1] if header and header[1] not in ignored else None
 
     def _tree(self, node: Node, folder: Path, group: str) -> Any:
         if isinstance(node.value, dict):

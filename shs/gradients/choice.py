@@ -164,7 +164,7 @@ class Gradients:
             estimators.score(allowed, min(self.tally.count, 4 * GROUPS))
         except RunError:  # a derivative that IPA never needs has no finite value
             return chosen
-        pilot = Replicas(estimators.kernel(False), estimators.events)
+        pilot = Replicas(self.simulator, estimators.events)  # not worth compiling a kernel for
         pilot.paths = min(self.tally.count, _PILOT)
         parameters = {parameter for _, parameter in allowed}
         for metric, parameter in allowed:

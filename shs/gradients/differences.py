@@ -25,6 +25,7 @@ _ONE_SIDED_COST = 5  # rungs by which a one-sided step must be longer, for the n
 _ABOVE, _BELOW, _KINK = 2.5, 3.3, 3.0  # standard errors by which a rung may differ, or show a kink
 _TRUNCATION = 0.2  # of the gap to the rung above; a smooth mean has a fifteenth
 _KINK_SHARE = 0.3  # of a kink that stands out from its noise; one at θ itself would cost a half
+_FAINT = 0.02  # of an output's spread; a step that changes paths less may pass between their jumps
 _ROUGH = 0.02  # a relative error that is worth a search for a longer step
 
 
@@ -201,14 +202,16 @@ class _Ladder:
         if rung is None or nominal is None:
             return False
         responses, groups = self.responses(rung)[self.column], len(nominal)
-        is_slight = responses < groups / 5 or rung.changes[:, self.column].std() < nominal[:, self.column].std() / 4
-        if not is_slight or (responses > groups / 2 and not self.is_rough(number)):
+        change, spread = rung.changes[:, self.column].std(), nominal[:, self.column].std()
+        is_slight, is_faint = responses < groups / 5 or change < spread / 4, change < _FAINT * spread
+        if not is_faint and (not is_slight or (responses > groups / 2 and not self.is_rough(number))):
             return False
         if self.rung(number - 2) is None or (above := self.rung(number - 1)) is None:
             return False
         if responses < FEWEST_RESPONSES:
             return True
-        is_growing = responses < 5 * FEWEST_RESPONSES or 0.55 < self._error(above) / (self._error(rung) or 1) < 0.9
+        is_sparse = responses < 5 * FEWEST_RESPONSES or _concentration(rung.slopes[:, self.column]) > 0.25
+        is_growing = is_faint or is_sparse or 0.55 < self._error(above) / (self._error(rung) or 1) < 0.9
         return is_growing and self.holds(number - 1, depth=1)
 
     def descend(self, number: int, depth: int) -> int | None:

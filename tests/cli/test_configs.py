@@ -151,6 +151,11 @@ def test_the_command_line_wins_over_an_experiment(shown, conf, here):
     assert (config["optimizer"]["name"], config["inputs"]["alpha"]["levels"]) == ("adam", [0, 2])
 
 
+def test_a_bare_list_of_inputs_stays_one_under_a_global_package_line(shown, here):
+    (here / "conf" / "inputs" / "bare.yaml").write_text(GLOBAL + "beta: 1.25\n")
+    assert shown("simulate inputs=bare")["inputs"]["beta"] == 1.25
+
+
 def test_a_later_option_in_a_list_replaces_an_input_whole(shown):
     assert shown("simulate inputs=[drifting,server,uniform]") == shown("simulate inputs=uniform inputs.beta=1.5")
 

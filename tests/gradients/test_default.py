@@ -70,6 +70,13 @@ def test_the_step_is_found_whatever_the_units_the_origin_and_the_bounds(limit, b
     assert_near(found.metrics["over"].gradient["limit"], -stats.norm.pdf(1) / spread, share)
 
 
+@pytest.mark.parametrize("estimator", ["auto", "differences"])
+def test_a_slope_does_not_hide_the_jumps_of_a_parameter_near_zero(estimator):
+    text = (JUMPS / "trip_on_peak.yaml").read_text().replace("x >= h", "x >= 1 + h")
+    found = simulate(parse_model(text).override(theta={"h": 1e-7}), paths=20_000, estimator=estimator)
+    assert_near(found.metrics["down"].gradient["h"], -5 / math.e, 0.05)
+
+
 def test_a_limit_that_no_bound_declares_makes_the_step_one_sided():
     model = parse_model("""{horizon: 1, parameters: {p: 1}, inputs: {u: {dist: bernoulli, p: p}}, states: {x: u},
         metrics: {m: final(x)}}""")

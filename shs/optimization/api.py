@@ -107,7 +107,9 @@ def _searched(method: Method, problem: Problem) -> Evidence:
         evidence = _search(method, problem)
     if not (evidence.tracking or evidence.runaway):
         with budget.holding_back(0):
-            if point := fallback.better_earlier_point(problem, min(budget.left, budget.total // 5)):
+            if point := fallback.better_earlier_point(
+                problem, min(budget.left, budget.total // 5), evidence.near_optimal
+            ):
                 problem.move_to(point)
                 evidence = Evidence(varies=True, fell_back=True, incurred=evidence.incurred)
     return evidence

@@ -50,9 +50,9 @@ def test_whole_and_real_parameters_along_a_valley(formula):
 
 def test_a_constraint_that_ties_whole_numbers(formula):
     parameters = ", ".join(f"{name}: {{value: 9, bounds: [1, 20], integer: true}}" for name in "abc")
-    found = optimize(formula(parameters, "1 / a + 4 / b + 7 / c", "a + b + c <= 14"), workers=1)
+    found = optimize(formula(parameters, "1 / a + 4 / b + 8 / c", "a + b + c <= 14"), workers=1)
     feasible = (each for each in itertools.product(range(1, 21), repeat=3) if sum(each) <= 14)
-    best = min(feasible, key=lambda each: 1 / each[0] + 4 / each[1] + 7 / each[2])
+    best = min(feasible, key=lambda each: 1 / each[0] + 4 / each[1] + 8 / each[2])
     assert (tuple(found.theta.values()), found.converged) == (best, True)
 
 

@@ -19,8 +19,9 @@ from shs.optimization.problem.problem import Problem, Unrunnable
 from shs.optimization.problem.reading import Reading
 
 _MOST_ATTEMPTS = 8
+_AMPLE_BUDGET = 10_000  # a smaller one audits only where the first steps have led
 _NARROW = 0.004  # of a parameter's scale: no window is that narrow unless gradients jump within it
-_POLL_SHARE = 0.15  # of the paths that are left
+_POLL_SHARE, _LEAST_HELD = 0.15, 340  # of the paths that are left, for the last audit and the neighbours
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Adaptive(Method):
                 moved, varies = leave_plateau(problem, _probe_paths(problem))
                 evidence.varies |= varies
                 # The first steps cost far less than an audit, so they are taken on trust, and undone if IPA fails.
-                is_biased = problem.audit(first) or problem.audit()
+                is_biased = (budget.total >= _AMPLE_BUDGET and problem.audit(first)) or problem.audit()
                 if is_biased:
                     problem.move_to(first)
                     problem.region.rescale(first.theta)
@@ -85,7 +86,7 @@ class Adaptive(Method):
     def _finish(self, problem: Problem, refinement: Refinement, varies: bool) -> Evidence:
         """Refine with most of the paths that are left, and then hold the result against its neighbours."""
         evidence, budget = Evidence(varies=varies), problem.budget
-        with budget.holding_back(int(2 * _POLL_SHARE * budget.left)):
+        with budget.holding_back(int(max(_POLL_SHARE * budget.left, min(_LEAST_HELD, budget.left / 4)))):
             refinement.run(until=budget.limit, precision=self.precision)
         evidence.take(refinement)
         if problem.audit(is_last=True):
@@ -98,7 +99,7 @@ class Adaptive(Method):
             evidence.varies |= varies
         try:
             evidence.neighbours = poll(
-                problem, budget.left * 2 // 3, refinement.fit.allowed_gap if refinement.fit else 0.0
+                problem, budget.left * 4 // 5, refinement.fit.allowed_gap if refinement.fit else 0.0
             )
         except Unrunnable as failure:
             evidence.failure = failure

@@ -8,7 +8,8 @@ from shs.optimization.problem.problem import Problem, Unrunnable
 from shs.optimization.problem.reading import Point, Reading
 from shs.simulation.moments import Moments
 
-SHARE = 0.06  # of the budget
+SHARE = 0.04  # of the budget
+_FEWEST_PATHS = 30
 _SPREAD, _LUCKIEST = 6, 3  # steps that are tried again
 
 
@@ -21,24 +22,28 @@ def is_carried_by_few(reading: Reading) -> bool:
     )
 
 
-def better_earlier_point(problem: Problem, paths: int) -> Point | None:
-    """A few ruinous paths can never make a result clearly worse, so against them the lower mean is enough."""
+def better_earlier_point(problem: Problem, paths: int, is_local_optimum: bool) -> Point | None:
+    """A local optimum gives way only to a clearly better point outside its own valley. Any other result does to a
+    probably better one. A few ruinous paths never make it clearly worse, so against them a lower mean is enough.
+    """
     history, scale = problem.history, problem.region.scale(problem.theta)
     lowest = np.argsort([problem.sign * step.objective for step in history.steps])[:_LUCKIEST]
     spread = np.linspace(0, len(history.steps) - 1, min(_SPREAD, len(history.steps)), dtype=int)
     seen = [problem.start, *(history.readings[index] for index in lowest), *(history.points[index] for index in spread)]
+    apart = 0.3 if is_local_optimum else 0.01
     rivals = [
         point
         for point in seen
-        if point.counts != problem.region.counts or np.any(np.abs(point.theta - problem.theta) > 0.01 * scale)
+        if point.counts != problem.region.counts or np.any(np.abs(point.theta - problem.theta) > apart * scale)
     ]
     try:
         found = race(problem, problem.point, rivals[: max(paths // 8 - 1, 1)], paths)
     except Unrunnable:
         return None
-    if (rival := found.promising) and found.centre and not rival.violations(scale, errors=0.0).any():
+    if (rival := found.promising) and found.centre:
         is_safer = is_carried_by_few(found.centre) and not is_carried_by_few(rival)
         is_better = found.gain > max(tolerance(rival.values[:, 0]), 0 if is_safer else 2 * found.error)
+        is_better &= is_safer or not is_local_optimum and len(rival) >= _FEWEST_PATHS
         return rival.point if is_better else None
     if found.better and found.centre:
         is_worthwhile = found.centre.goal(scale) or found.gain > tolerance(found.better.values[:, 0]) / 2

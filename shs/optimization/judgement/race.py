@@ -61,7 +61,8 @@ def race(problem: Problem, centre: Point, rivals: Sequence[Point], paths: int, f
         affordable = (stop - problem.budget.used) // (len(readings) + 1)
         is_last = not problem.random or affordable < max(len(base) // 4, 1)
         is_ample = is_last or len(base) >= problem.budget.evaluation_paths
-        judge = _Judge(problem, base, max(tolerance(base.values[:, 0]), floor or 0.0))
+        is_exact = not problem.random and floor is None  # then any gain is worth having
+        judge = _Judge(problem, base, 0.0 if is_exact else max(tolerance(base.values[:, 0]), floor or 0.0))
         readings = [reading for reading in readings if not judge.is_out(reading, is_ample)]
         leaders = sorted(filter(judge.is_better, readings), key=judge.rank)
         if floor is not None and problem.random and problem.missed.any():  # what such a rival risks has not shown yet
@@ -109,8 +110,19 @@ class _Judge:
         return float(rival.value[self.goal])
 
     def is_better(self, rival: Reading) -> bool:
-        is_worthwhile = self.goal > 0 or self._gain(rival)[0] > _WORTH_A_MOVE * self.tolerance
-        return is_worthwhile and rival.beats(self.base, self.scale, max(_CLEARLY, self.quantile))
+        """Even if two more paths had lost as much as any has, for a loss that few paths show is easily missed."""
+        gains = (self.base.values - rival.values)[:, 0]
+        unseen = 2 * (np.median(gains) - gains.min()) / len(gains)
+        gain, error = self._gain(rival)
+        is_worthwhile = self.goal > 0 or bool(gain - max(unseen + 2 * error, _WORTH_A_MOVE * self.tolerance) > 0)
+        return (
+            is_worthwhile and self.is_safe(rival) and rival.beats(self.base, self.scale, max(_CLEARLY, self.quantile))
+        )
+
+    def is_safe(self, rival: Reading) -> bool:
+        """Whether it clearly meets each constraint, or does no worse on it than the centre."""
+        is_met = rival.value + _CLEARLY * stderr(rival.values) <= 0
+        return bool(np.all((is_met | (rival.value <= self.base.value))[1:]))
 
     def is_out(self, rival: Reading, is_ample: bool) -> bool:
         """Whether it clearly breaks a constraint more than the centre does, or cannot gain the tolerance."""
@@ -122,7 +134,7 @@ class _Judge:
         if self.goal:
             return gain + self.quantile * error <= 0
         is_seen = is_ample or self.differing(rival) >= min(_FEWEST_DIFFERING, len(changes) - 1)
-        is_small = gain + self.quantile * error <= self.tolerance
+        is_small = gain + self.quantile * error <= self.tolerance + 1e-12 * abs(self.base.value[0])
         return (
             is_seen and is_small and not self.is_better(rival) and (is_ample or gain <= _WORTH_A_MOVE * self.tolerance)
         )
@@ -134,7 +146,7 @@ class _Judge:
 
     def is_threat(self, rival: Reading) -> bool:
         gain, error = self._gain(rival)
-        return gain - 2 * error > _WORTH_A_MOVE * self.tolerance or self.is_long_shot(rival)
+        return self.is_safe(rival) and (gain - 2 * error > _WORTH_A_MOVE * self.tolerance or self.is_long_shot(rival))
 
     def outcome(self, undecided: list[Reading], leaders: list[Reading]) -> Race:
         if leaders:
@@ -145,4 +157,12 @@ class _Judge:
         shortfall = max((width / max(room, self.tolerance / 2, 1e-300)) ** 2 for width, room in margins)
         best = min(undecided, key=self.rank)
         (gain, error), has_long_shot = self._gain(best), any(map(self.is_long_shot, undecided))
-        return Race(None, gain, best, min(max(shortfall, 2.0), 30.0), self.base, error, has_long_shot)
+        return Race(
+            None,
+            gain,
+            best if self.is_safe(best) else None,
+            min(max(shortfall, 2.0), 30.0),
+            self.base,
+            error,
+            has_long_shot,
+        )

@@ -69,8 +69,8 @@ class LocalModel:
         steps, regrets = self._replicas(move)
         pinned = np.all(steps == move.step, axis=0) & ((move.step == low) | (move.step == high)) & ~limited
         spread = student_quantile(max(len(steps) - 1, 1)) * stderr(steps) * np.sqrt(len(steps))
-        spread *= (doubt := self._curvature_doubt(move, spread))
-        step_error = _HESSIAN_ERROR + np.minimum(2 * (doubt - 1), 1)
+        doubt, step_error = self._curvature_doubt(move, spread)
+        spread *= doubt
         half_widths = np.where(pinned, 0.0, np.hypot(spread, step_error * move.step))
         flat = (self.informative[move.weights > 0] == 0).all(axis=0)
         if len(self.values) == 1:  # with no noise, a gradient is also exactly zero at an optimum
@@ -103,19 +103,21 @@ class LocalModel:
             responses=self.responses,
         )
 
-    def _curvature_doubt(self, move: Move, spread: Array) -> Array:
-        """A curvature that is too high makes the step and its interval too short.
+    def _curvature_doubt(self, move: Move, spread: Array) -> tuple[Array, Array]:
+        """The factor on the spread, and the uncertain share of the step. A curvature that is too high shortens both.
 
         It may be so by chance, or because it fades toward the optimum, as on the side of an exponential.
         """
         if np.count_nonzero(move.weights) > 1:  # a constraint fixes the step
-            return np.ones(len(spread))
+            return np.ones(len(spread)), np.full(len(spread), _HESSIAN_ERROR)
         curvature, noise = np.diag(self._curvature), np.diag(lagrangian_hessian(self.secants, move.weights)[1])
         bends = [secant.bends @ move.weights for secant in self.secants]
         widths = np.array([secant.width for secant in self.secants])
-        fading = 2 * np.array([max(abs(bend.mean()) - stderr(bend), 0) for bend in bends]) / (widths * curvature)
+        fading = 2 * np.array([max(abs(bend.mean()) - 1.5 * stderr(bend), 0) for bend in bends]) / (widths * curvature)
         change = fading * (np.abs(move.step) + spread / 2) + (fading * widths) ** 2 / 6
-        return np.asarray(np.exp(np.minimum(change, 1)) / (1 - np.minimum(noise / curvature, 1 / 3)))
+        chance = np.minimum(noise / curvature, 1 / 3)
+        doubt = np.exp(np.minimum(change, 1)) / np.sqrt(1 - (2 * chance) ** 2)  # the root is Fieller's, for a ratio
+        return doubt, _HESSIAN_ERROR + np.minimum(2 * (np.expm1(np.minimum(change, 1)) + chance), 1)
 
     def _allowed_gap(self, goal: int) -> float:
         if goal:

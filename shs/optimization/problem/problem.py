@@ -141,7 +141,7 @@ class Problem:
         A reading of many more paths may have met a rare jump, so it calls for another look.
         """
         point, budget, seen = point or self.point, self.budget, self.gradients.extremes.count
-        is_known = any(self._is_near(point, other) and seen <= max(4 * then, 32) for other, then in self._audited)
+        is_known = any(self._is_near(point, other) and seen <= max(8 * then, 32) for other, then in self._audited)
         if is_known or not self.gradients.needs_audit:
             return False
         allowed = max(_AUDIT_SHARE * budget.total, _LEAST_AUDIT * self.audit_share)

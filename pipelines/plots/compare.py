@@ -44,7 +44,7 @@ def _panel(axes: Axes, contest: Contest, measure: Callable[[Estimator], float | 
         if level := measure(one):
             axes.axhline(level, color=tone, linewidth=2, label=name)
         else:
-            axes.text(0.03, 0.97 - 0.07 * line, f"{name}: 0", color=tone, transform=axes.transAxes, va="top")
+            axes.text(0.03, 0.03 + 0.07 * line, f"{name}: 0", color=tone, transform=axes.transAxes)
     for method, common in dict.fromkeys((one.method, one.common_random_numbers) for one in differences):
         family = [one for one in differences if (one.method, one.common_random_numbers) == (method, common)]
         if family := [one for one in family if one.error is not None and measure(one)]:

@@ -88,7 +88,13 @@ def describe(model: Model) -> Description:
         for pair in writer.dependence.pairs(jump)
     }
     sections = [
-        ("Parameters", [f"{name} = {p.value:g} in [{p.low:g}, {p.high:g}]" for name, p in model.parameters.items()]),
+        (
+            "Parameters",
+            [
+                f"{name} = {p.value:g} in [{p.low:g}, {p.high:g}]{', whole' * p.integer}"
+                for name, p in model.parameters.items()
+            ],
+        ),
         ("Modes", [f"{n}: {', '.join(m.names)}; starts in {m.names[m.initial]}" for n, m in model.automata.items()]),
         ("States", [*states, *(f"{timer}: flow -1" for timer in timers)]),
         ("Definitions", [f"{named(name)} = {named(expr)}" for name, expr in automaton.located.items()]),

@@ -65,4 +65,19 @@ def test_a_search_that_ends_badly_falls_back_to_the_best_that_it_saw(stock, monk
     monkeypatch.setitem(api.OPTIMIZERS, "wanderer", Wanderer)
     found = optimize(stock(), optimizer="wanderer", workers=1)
     assert found.theta["stock"] == math.log(10) and found.improvement.mean > 0
-    assert not found.converged and "best earlier one" in message(found, "not_converged")
+    assert not found.converged and "best other one" in message(found, "not_converged")
+
+
+def test_a_result_steps_away_from_ruin_that_only_the_search_has_seen(case, monkeypatch):
+    """One path in 150 trips at h = 5, which makes the true cost 15.1. At 6.5 it is 8.5."""
+
+    @dataclass(frozen=True)
+    class Gambler(Method):
+        def search(self, problem):
+            for value in (7.0, 6.0, 5.0):
+                problem.note(np.array([value]), problem.sample(np.array([value]), problem.budget.fresh(600)))
+            return Evidence(near_optimal=True)
+
+    monkeypatch.setitem(api.OPTIMIZERS, "gambler", Gambler)
+    found = optimize(case("rare_trip").override(theta={"h": 7}), optimizer="gambler", budget=3000, workers=1)
+    assert 6 <= found.theta["h"] <= 7 and not found.converged

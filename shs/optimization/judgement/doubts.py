@@ -7,7 +7,7 @@ import numpy as np
 
 from shs.gradients.differences import FEWEST_RESPONSES
 from shs.optimization.judgement.evidence import Evidence
-from shs.optimization.judgement.fallback import is_carried_by_few
+from shs.optimization.judgement.fallback import hidden_risk, is_carried_by_few
 from shs.optimization.judgement.race import Race
 from shs.optimization.newton.local_model import NEAR_OPTIMAL
 from shs.optimization.problem.problem import Problem
@@ -39,7 +39,9 @@ def doubts(problem: Problem, evidence: Evidence, end: Reading) -> Iterator[Doubt
     """The weightiest first. A result with none has converged."""
     region = problem.region
     if evidence.fell_back:
-        yield Doubt("The search ended at a θ that fresh paths show to be worse, so this is its best earlier one.", 4)
+        yield Doubt(
+            "The search ended at a θ that proved worse or riskier, so this is the best other one that it saw.", 4
+        )
     if evidence.is_creased:
         yield Doubt("The result lies where creases of the objective meet, and there its error cannot be measured.")
     for found in (evidence.neighbours, evidence.whole_neighbours):
@@ -69,7 +71,8 @@ def _few_paths(problem: Problem, evidence: Evidence, end: Reading) -> Iterator[D
     readings = [end, *(found.centre for found in (evidence.neighbours, evidence.whole_neighbours) if found)]
     values = [reading.values for reading in readings if reading and reading.point.key == end.point.key]
     pooled = np.concatenate([*values, *([evidence.fit.values] if evidence.fit else [])])
-    if problem.random and is_carried_by_few(Reading(end.theta, pooled, pooled[:, :, None])):
+    is_carried = problem.random and is_carried_by_few(Reading(end.theta, pooled, pooled[:, :, None]))
+    if is_carried or hidden_risk(problem, end.point):
         error = float(stderr(pooled[:, 0])) / (NEAR_OPTIMAL * abs(float(pooled[:, 0].mean())) or 1e-300)
         text = "A few paths carry the objective, so its value and its slope are uncertain."
         yield Doubt(text, min(max(error**2, 4), 1e4), bool(problem.missed.any()))

@@ -12,6 +12,7 @@ from shs.optimization.problem.checkpoint import Checkpoint, Entry, digest
 from shs.optimization.problem.history import History
 from shs.optimization.problem.reading import Point, Reading
 from shs.optimization.problem.region import Region
+from shs.optimization.problem.ruins import Ruins
 from shs.optimization.quadratic_program import Array, Mask
 from shs.simulation import Sample, Simulator
 from shs.simulation.machine import Paths, Trials
@@ -50,6 +51,7 @@ class Problem:
         self.gradients = PathGradients(simulator, estimator, self.metrics, self.region.names, self._run)
         self.start = self.region.enter()
         self.theta, self.history = self.start.theta, History(self.region, self.start, self.sign)
+        self.ruins = Ruins()
         self.least_paths = 32
         """Evidence needs this many, since fewer could hide a rare event."""
         self.audit_share = 1.0
@@ -119,7 +121,10 @@ class Problem:
             message = "the objective, a constraint or a gradient is not finite. Set bounds that exclude this θ."
             raise Unrunnable(f"at {self.region.describe(point)}: {message}", "not_finite")
         gradients = np.ascontiguousarray(gradients)
-        return Reading(point.theta, values, gradients, sample.events / count, sample.warnings, point.counts, responses)
+        events = sample.events / count
+        reading = Reading(point.theta, values, gradients, events, sample.warnings, point.counts, responses)
+        self.ruins.add(reading)
+        return reading
 
     def note(self, theta: Array, reading: Reading, time: float | None = None) -> None:
         """Record a step: the new best guess, and the reading that led to it."""

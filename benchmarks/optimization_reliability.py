@@ -6,6 +6,7 @@ Usage: python benchmarks/optimization_reliability.py [--seeds 50] [PROBLEM...]
 import argparse
 import functools
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -143,6 +144,11 @@ def measure(name: str, seeds: int) -> Counter[str]:
     cost = known.cost or simulated_cost(model)
     best = optimum(model, known, cost)
     lowest, target = cost(*best), for_the_horizon(model, cost, best) if known.is_long_run else best
+    if known.is_long_run:
+        print(
+            f"{name}: the best θ is {best[0]:.5g} in the long run, and {target[0]:.5g} for its horizon.",
+            file=sys.stderr,
+        )
     counts, paths = Counter[str](), []
     for seed in range(seeds):
         run = shs.optimize(model.override(theta=start(model, best, seed)), seed=seed, workers=1, **known.settings)

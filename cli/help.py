@@ -33,7 +33,7 @@ JOBS = {
             "shs optimize -m optimizer=adam,spsa budget=20000",
         ],
     ),
-    "compare": ("Compare IPA with finite differences at equal cost.", ["shs compare model=single_node horizon=200"]),
+    "compare": ("Compare IPA, the score and differences at equal cost.", ["shs compare model=single_node horizon=200"]),
     "estimate": (
         "Estimate gradients from the log of a real system.",
         ["shs estimate log=levels.csv capacity=2", "shs estimate log=events.csv model=my_model.yaml"],

@@ -65,5 +65,6 @@ def _safer_point(problem: Problem, risk: Risk, paths: int) -> Point | None:
         problem.budget.fresh(paths // 2),
     )
     here, there = problem.sample(problem.theta, common), problem.sample(rival, common)
-    is_safe = not (hidden_risk(problem, there.point) or there.violations(scale, errors=0.0).any())
-    return there.point if is_safe and there.value[0] < np.median(here.values[:, 0]) + risk.cost else None
+    its_risk = problem.ruins.near(there.point, _NEAR * region.scale(rival))
+    is_cheaper = np.median(there.values[:, 0]) + its_risk.cost < np.median(here.values[:, 0]) + risk.cost
+    return there.point if is_cheaper and not there.violations(scale, errors=0.0).any() else None

@@ -48,7 +48,10 @@ class Finding:
 
 
 class Audit:
-    """`paths` are those of the run that it vouches for, `events` their mean number, and `extremes` some of them."""
+    """`paths` are those of the run that it vouches for, `events` their mean number, and `extremes` some of them.
+
+    `wanted` marks the places to examine. A search that pays for each path gives its own `run`, and `most_runs`.
+    """
 
     def __init__(
         self,
@@ -75,11 +78,8 @@ class Audit:
         self.is_shortened = share < 1 and not self._is_exact
         if self.is_shortened:
             simulator, events = simulator.variant(True, share), share * events
-        self._simulator, self._events, self.prober = (
-            simulator,
-            max(events, 1),
-            Prober(simulator, events, run, most_runs),
-        )
+        self._simulator, self._events = simulator, max(events, 1)
+        self.prober = Prober(simulator, events, run, most_runs)
         self._random = np.random.default_rng(paths.start)
         anchors = self.prober.at([*dict.fromkeys([*self._usual_paths(), *extremes])], theta)
         self.anchors = anchors = anchors[~anchors.failed]
@@ -246,10 +246,8 @@ class Audit:
         """For each output, whether other paths jump at the very same θ. A trace stands for a random process."""
         if not self._simulator.random:
             return np.full(len(jump.sizes), self._is_exact)
-        others = self.anchors.paths[self.anchors.paths != jump.path][-_WITNESSES:]
-        others = others[
-            : max(int((self.prober.most_runs - self.prober.runs) // 4), 4) if self.prober.most_runs < math.inf else None
-        ]
+        affordable = max(int(min((self.prober.most_runs - self.prober.runs) / 4, _WITNESSES)), 4)
+        others = self.anchors.paths[self.anchors.paths != jump.path][-_WITNESSES:][:affordable]
         least = np.maximum(self._noise, np.abs(jump.sizes) / 100)
 
         def jumping(margin: int) -> Indices:

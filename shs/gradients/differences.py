@@ -206,6 +206,8 @@ class _Ladder:
         is_slight, is_faint = responses < groups / 5 or change < spread / 4, change < _FAINT * spread
         if not is_faint and (not is_slight or (responses > groups / 2 and not self.is_rough(number))):
             return False
+        if responses >= FEWEST_RESPONSES and not self.holds(number, depth=0):
+            return False
         if self.rung(number - 2) is None or (above := self.rung(number - 1)) is None:
             return False
         if responses < FEWEST_RESPONSES:

@@ -15,7 +15,7 @@ from shs.gradients.jumps import Mask
 from shs.gradients.replicas import Replicas, TraceReplicas
 from shs.gradients.score import Score
 from shs.gradients.tally import Tally
-from shs.gradients.window import sizes
+from shs.gradients.window import bounds, sizes
 from shs.model import Model
 from shs.model.expressions import SUMMARIES, names, to_text
 from shs.simulation import Simulator
@@ -58,9 +58,8 @@ class Estimators:
 
     def __init__(self, simulator: Simulator, progress: Callable[[int], None] | None = None) -> None:
         self.simulator, self.progress = simulator, progress
-        parameters = simulator.model.parameters.values()
-        self.theta, low, high = np.array([(p.value, p.low, p.high) for p in parameters], dtype=float).reshape(-1, 3).T
-        self.sizes = sizes(self.theta, low, high)
+        self.theta = np.array([*simulator.model.theta.values()], dtype=float)
+        self.sizes = sizes(self.theta, *bounds(simulator.model))
         self.tally, self.influence, self.terms = (
             Tally(simulator, self.sizes),
             influence(simulator),

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from shs.engine.runtime.intrinsics import ROUND_OFF
+from shs.gradients.window import bounds
 from shs.simulation import Sample, Simulator
 from shs.simulation.machine import Floats, Paths, Trials
 
@@ -57,7 +58,7 @@ class Prober:
         self.simulator, self.runs, self.most_runs = simulator, 0, most_runs
         self._run = run or type(simulator).run_outputs
         self.most_events = _MOST_EVENTS[0] * events + _MOST_EVENTS[1]
-        self.low, self.high = np.array([(each.low, each.high) for each in simulator.model.parameters.values()]).T
+        self.low, self.high = bounds(simulator.model)
 
     def at(self, paths: ArrayLike, theta: Floats) -> Points:
         numbers = np.asarray(paths, dtype=np.int64)

@@ -14,7 +14,7 @@ from shs.gradients.jumps import Indices, Runner, finite
 from shs.gradients.score import Score, obstacle, path_scores
 from shs.gradients.stencils import CENTRAL_4, FORWARD, FORWARD_2, truncation_error
 from shs.gradients.tally import Extremes
-from shs.gradients.window import sizes
+from shs.gradients.window import bounds, sizes
 from shs.simulation import Sample, Simulator
 from shs.simulation.machine import Floats
 
@@ -58,15 +58,14 @@ class PathGradients:
         self.is_suspect = np.array([any((m, name) in simulator.suspect for m in metrics) for name in parameters], bool)
         self.extremes = Extremes(len(simulator.outputs))
         """Of the largest of the recent readings."""
-        self._predicted, self._score, self._centre = set[int](), None, None
+        self._predicted: set[int] = set()
+        self._score: Simulator | None = None
+        self._centre: Floats | None = None
         for index, name in enumerate(parameters):
             refuse_score(obstacle(simulator, name) if estimator == "score" else None)
             if reason := next(filter(None, (simulator.discontinuous.get((m, name)) for m in metrics)), None):
                 self.distrust(index, reason)
                 self._predicted.add(index)
-
-    _score: Simulator | None
-    _centre: Floats | None
 
     def distrust(self, index: int, reason: str) -> None:
         if self.estimator in ("auto", "ipa"):
@@ -131,7 +130,7 @@ class PathGradients:
             return
         paths, score = fresh(count), Score(self._score_kernel())
         score.add(self._run(score.simulator, paths, theta))
-        low, high = np.array([(each.low, each.high) for each in self.simulator.model.parameters.values()]).T
+        low, high = bounds(self.simulator.model)
         for index in indices:
             column = self.columns[index]
             step = np.eye(1, len(theta), column)[0] * sizes(theta, low, high) / 8

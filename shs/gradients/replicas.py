@@ -16,7 +16,7 @@ from shs.simulation.batches import BATCHES, batch_stderr, path_batches, pseudo_v
 from shs.simulation.machine import Floats, Trials
 
 GROUPS = 1024
-_SCOUTS = 4  # paths that try a new θ first
+_SCOUTS = 8  # paths that try a new θ first
 _BATCH_NUMBERS = 2**17
 
 
@@ -25,7 +25,7 @@ class Replicas:
 
     def __init__(self, simulator: Simulator, events: float, progress: Callable[[int], None] | None = None) -> None:
         self.simulator, self.prober, self.progress = simulator, Prober(simulator, events), progress
-        self.paths = 1
+        self.paths, self._most_events = 1, 30 * events + 1000  # on average
         self._known: dict[bytes, tuple[int, Floats] | None] = {}
 
     @property
@@ -49,7 +49,7 @@ class Replicas:
         return None if known is None else known[1][: len(self.weights)] / self.weights[:, None]
 
     def _extended(self, theta: Floats, done: int, sums: Floats) -> tuple[int, Floats] | None:
-        if not done and self.paths > _SCOUTS and self.prober.at(range(_SCOUTS), theta).failed.any():
+        if not done and self.paths >= 16 * _SCOUTS and not self._is_bearable(theta):
             return None
         batch = max(_BATCH_NUMBERS // (GROUPS * sums.shape[1]), 1) * GROUPS
         for start in range(done, self.paths, batch):
@@ -62,6 +62,11 @@ class Replicas:
             if self.progress:
                 self.progress(len(numbers))
         return self.paths, sums
+
+    def _is_bearable(self, theta: Floats) -> bool:
+        """A few paths tell cheaply if the model fails at this θ, or explodes."""
+        sample = self.simulator.run_outputs(Trials(np.arange(_SCOUTS), self.prober.most_events), theta)
+        return not np.isnan(sample.values[:, 0]).any() and sample.events <= _SCOUTS * self._most_events
 
     def mean(self, rows: Floats) -> float:
         return float(rows[0] + np.average(rows - rows[0], weights=self.weights))

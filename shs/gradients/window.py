@@ -35,6 +35,13 @@ class Window:
         return f"[{self.low:.{digits}g}, {self.high:.{digits}g}]"
 
 
+def bounds(model: Model) -> tuple[Floats, Floats]:
+    """The lows and the highs. Equal bounds only hold a parameter still for an optimizer, and do not count here."""
+    pairs = [(each.low, each.high) if each.low < each.high else (-np.inf, np.inf) for each in model.parameters.values()]
+    low, high = np.array(pairs, dtype=float).reshape(-1, 2).T
+    return low, high
+
+
 def sizes(theta: Floats, low: Floats, high: Floats) -> Floats:
     """The lengths that steps are fractions of: the value itself, or at 0 a tenth of the bounds' range, or else 1."""
     span = high - low

@@ -61,6 +61,7 @@ def test_sound_gradients_keep_the_digits_of_ipa():
         (0, "[null, null]", -1e-7, 1e-7),
         (0, "[null, null]", -1e5, 1e5),
         (1, "[1, 50]", 0, 1),
+        (1, "[1, 1]", 0, 1),
         (1, "[-50, 1.0000001]", 0, 1),
     ],
 )

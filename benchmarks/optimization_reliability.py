@@ -69,7 +69,7 @@ STAFF = min(
 )
 PROBLEMS = {
     "best_capacity": long_run("best_capacity", costs.buffer_cost, CAPACITY),
-    "other_units": long_run("other_units", lambda capacity: costs.buffer_cost(capacity / 1e6), 1e6 * CAPACITY),
+    "other_units": long_run("other_units", lambda capacity: costs.buffer_cost(capacity / 1e6) / 1e6, 1e6 * CAPACITY),
     "hedging_point": long_run("hedging_point", costs.hedging_cost, least(costs.hedging_cost, 0, 20)),
     "loss_target": long_run(
         "loss_target", lambda c: costs.on_off_buffer(c)[0], brentq(lambda c: costs.on_off_buffer(c)[1] - 0.05, 0.1, 30)

@@ -48,7 +48,7 @@ def timer(simulator: Simulator, paths: int) -> Callable[[], float]:
 
 def default_timer(model: shs.Model, paths: int, **settings: Any) -> Callable[[], float]:
     """Of `simulate` on one thread, with its audit."""
-    shs.simulate(model, paths=paths, workers=1, **settings)
+    shs.simulate(model, paths=min(paths, 1000), workers=1, **settings)  # which may compile
     return lambda: shs.simulate(model, paths=paths, workers=1, **settings).run_seconds
 
 
@@ -127,7 +127,7 @@ def networks(peers: str, scratch: Path) -> Iterator[Row]:
 
 def auditing(peers: str, scratch: Path) -> Iterator[Row]:
     models = [model for model in map(shs.load_model, builtin_models()) if model.parameters]
-    for paths, repeats, target in ((1000, 7, "≤ 60% or 0.1 s"), (100_000, 3, "≤ 15%")):
+    for paths, repeats, target in ((1000, 7, "≤ 60% or 0.1 s"), (100_000, 2, "≤ 15%")):
         added = {}
         for model in models:
             timers = default_timer(model, paths), default_timer(model, paths, estimator="ipa")

@@ -1,7 +1,8 @@
 """The paths that each optimizer needs to come within 1% of the optimal cost, with 1, 5 and 20 parameters.
 
 A run needs n paths if its θ is within 1% from path n until path 2n. The default is not tuned. Every other method gets
-the best settings of a grid, chosen on seeds other than those that are measured.
+the best settings of a grid, chosen on seeds other than those that are measured. Those of them that follow gradients
+are told that IPA is sound, which spares them the audit.
 
 Usage: python benchmarks/optimization_paths.py [--seeds 11] [SIZE...]
 """
@@ -58,7 +59,9 @@ class Buffers:
                 raise Finished
 
         with suppress(Finished):
-            shs.optimize(self.model, optimizer=optimizer, seed=seed, workers=1, on_step=watch, progress=stop)
+            estimator = "ipa" if optimizer["name"] in ("robbins_monro", "adam", "saa") else "auto"
+            settings = {"optimizer": optimizer, "estimator": estimator, "seed": seed, "workers": 1}
+            shs.optimize(self.model, on_step=watch, progress=stop, **settings)
         return since
 
     def tuned(self, name: str) -> dict[str, Any]:

@@ -92,7 +92,8 @@ def against_c(peers: str, scratch: Path) -> Iterator[Row]:
     yield "two threads", "one", f"{one / two:.2f} × faster", f"≥ 1.8, or the {2 * c / both:.2f} of two copies of the C"
 
 
-def speedup(peers: str, script: str, model: shs.Model, metrics: int, paths: int) -> float:
+def speedup(peers: str, script: str, model: shs.Model, metrics: int, paths: int) -> tuple[float, float]:
+    """Of the default, and of IPA alone, which is all that a peer does."""
     simulator = Simulator(model, workers=1)
 
     def theirs() -> float:
@@ -100,18 +101,24 @@ def speedup(peers: str, script: str, model: shs.Model, metrics: int, paths: int)
         agree(simulator.run(range(paths)), metrics, answer["means"], paths)
         return float(answer["seconds"])
 
-    ours, peer = medians(default_timer(model, paths), theirs, repeats=3)
-    return peer / ours
+    timers = default_timer(model, paths), default_timer(model, paths, estimator="ipa")
+    default, ipa, peer = medians(*timers, theirs, repeats=3)
+    return peer / default, peer / ipa
 
 
 def against_diffrax(peers: str, scratch: Path) -> Iterator[Row]:
-    ratio = speedup(peers, "diffrax_single_node.py", shs.load_model("single_node"), 2, 1000)
-    yield "single node, value and gradient, one thread", "diffrax", f"{ratio:.0f} × faster", "≥ 40"
+    default, ipa = speedup(peers, "diffrax_single_node.py", shs.load_model("single_node"), 2, 1000)
+    yield (
+        "single node, value and gradient, one thread",
+        "diffrax",
+        f"{default:.0f} × faster; by IPA alone, {ipa:.0f} ×",
+        "≥ 40",
+    )
 
 
 def against_heyoka(peers: str, scratch: Path) -> Iterator[Row]:
-    ratio = speedup(peers, "heyoka_tank.py", shs.load_model(HERE / "tank.yaml"), 1, 4000)
-    yield "tank, value and three gradients", "heyoka.py", f"{ratio:.1f} × faster", "≥ 5"
+    default, ipa = speedup(peers, "heyoka_tank.py", shs.load_model(HERE / "tank.yaml"), 1, 4000)
+    yield "tank, value and three gradients", "heyoka.py", f"{default:.1f} × as fast; by IPA alone, {ipa:.1f} ×", "≥ 5"
 
 
 def networks(peers: str, scratch: Path) -> Iterator[Row]:

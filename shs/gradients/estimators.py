@@ -2,6 +2,7 @@
 
 import functools
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -40,7 +41,10 @@ def terms_of(model: Model) -> list[dict[int, str]]:
     metrics = metrics_of(model)
     outputs, found = [*(metrics | inner_terms(model)).values()], dict[str, dict[int, str]]()
     for name, expr in metrics.items():
-        terms = {outputs.index(call): to_text(call)[:80] for call in summaries_in([expr])}
+        terms = {
+            outputs.index(call): textwrap.shorten(to_text(call), 60, placeholder=" ...)")
+            for call in summaries_in([expr])
+        }
         for used in names(expr, skip=SUMMARIES):
             terms |= found.get(used, {})
         found[name] = terms

@@ -1,6 +1,6 @@
 """`shs simulate`: every metric and its gradient, and a picture of one path."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,14 +13,15 @@ from shs.pipelines.jobs.estimates import (
     quantile_of,
     tracked_estimates,
 )
-from shs.pipelines.jobs.protocol import Job, Outcome, Result, Run, SweepPoint
+from shs.pipelines.jobs.protocol import Job, Outcome, Result, Row, Run, SweepPoint
 from shs.pipelines.jobs.settings import GradientSettings, setting
 from shs.pipelines.jobs.summary import Block, Text, counted, plus_minus
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from shs.simulation import Simulator
+    from shs.simulation import Simulation, Simulator
+    from shs.simulation.estimates import Curve
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Settings(GradientSettings):
         None, "Simulate until each 95% interval is within this share of its estimate, such as 0.01.", above=0, below=1
     )
     event_log: bool = setting(False, "Write the first path's events, with τ′ and x′, to events.csv.")
+    record: list[str] | None = setting(
+        None, "States and definitions to follow over time, with their sensitivities, in record.csv and record.png."
+    )
 
 
 def execute(run: Run[Settings]) -> Outcome:
@@ -43,12 +47,17 @@ def execute(run: Run[Settings]) -> Outcome:
         paths=settings.paths,
         precision=settings.precision,
         estimator=settings.estimator,
+        record=settings.record or (),
         **settings.engine_options(run.executor),
         progress=run.progress,
     )
     simulator = Simulator(run.model, seed=settings.seed, tolerance=settings.tolerance, warmup=settings.warmup)
     result = simulation.to_dict()
-    tables = {}
+    tables: dict[str, Sequence[Row]] = {}
+    plots = {"path": lambda: _path_plot(simulator)}
+    if simulation.curves:
+        tables["record"] = _curve_rows(simulation.curves)
+        plots["record"] = lambda: _curves_plot(run.model.name, simulation)
     if settings.event_log:
         from shs.observed import event_log_rows
 
@@ -58,7 +67,7 @@ def execute(run: Run[Settings]) -> Outcome:
         result,
         warnings=simulation.warnings,
         compile_seconds=simulation.compile_seconds,
-        plots={"path": lambda: _path_plot(simulator)},
+        plots=plots,
         tables=tables,
         metrics=tracked_estimates(result) | {"paths": simulation.paths, "events": simulation.events},
         tags=estimator_tags(result),
@@ -81,6 +90,25 @@ def sweep_cells(result: Result) -> dict[str, str | Text]:
         shown = f"{plus_minus(slope, quantile)} ({estimator_label(slope)})"
         cells[f"d {name} / d {parameter}"] = shown if slope.get("usable", True) else Text(no_gradient(slope), "bad")
     return cells
+
+
+def _curve_rows(curves: Mapping[str, "Curve"]) -> list[Row]:
+    """A sensitivity that is left out has empty cells."""
+    rows: list[Row] = []
+    for name, curve in curves.items():
+        for time, value, low, high in zip(curve.time, curve.estimates, curve.low, curve.high, strict=True):
+            row = {"time": time, "name": name, "mean": value.mean, "stderr": value.stderr, "p05": low, "p95": high}
+            for parameter, slope in value.gradient.items():
+                cells = {"gradient": slope.mean, "stderr": slope.stderr, "estimator": slope.estimator}
+                row |= {f"{key}/{parameter}": cell if slope.usable else None for key, cell in cells.items()}
+            rows.append(row)
+    return rows
+
+
+def _curves_plot(title: str, simulation: "Simulation") -> "Figure":
+    from shs.pipelines.plots.curves import curves_plot
+
+    return curves_plot(title, simulation.curves, simulation.paths)
 
 
 def _path_plot(simulator: "Simulator") -> "Figure":

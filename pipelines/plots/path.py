@@ -12,6 +12,7 @@ from shs.pipelines.plots.style import color, stacked_panels
 from shs.simulation import Simulator, Trajectory
 
 MAX_EVENTS = 120
+SHORT_PATH = 600  # events, up to which a path is shown whole
 POINTS = 200
 MAX_LINES = 6
 MAX_AUTOMATA = 4
@@ -23,15 +24,19 @@ Lines = Mapping[str, NDArray[np.float64]]
 
 def path_plot(simulator: Simulator) -> Figure:
     model = simulator.model
-    path = simulator.record(max_events=MAX_EVENTS, points=POINTS)
+    is_short = simulator.record(max_events=SHORT_PATH).complete
+    path = simulator.record(max_events=SHORT_PATH if is_short else MAX_EVENTS, points=POINTS)
     states = {name: values for name, values in path.states.items() if name in model.states}
     signals = {name: values for name, values in path.states.items() if name not in model.states}
     above = [("signals", signals)] * bool(signals) + [("states", group) for group in _by_size(states)]
-    below = [("derivatives", lines)] if (lines := _derivatives(path, [*states, *signals])) else []
+    drawn = [name for _, group in above[::-1] for name in list(group)[:MAX_LINES]]
+    below = [("derivatives", lines)] if (lines := _derivatives(path, sorted(drawn, key=[*path.states].index))) else []
     modes = dict(list(path.modes.items())[:MAX_AUTOMATA])
     rows = sum(len(set(visited)) for visited in modes.values())
     heights = [1.5] * len(above) + [min(0.2 + _MODE_ROW_INCHES * rows, 4)] * bool(modes) + [1.5] * len(below)
     extent = "" if path.complete else f", up to t = {path.time[-1]:.4g} of {simulator.horizon:g}"
+    if path.event[-1] in model.events and model.events[path.event[-1]].stop:
+        extent = f", which '{path.event[-1]}' stops at t = {path.time[-1]:.4g}"
     figure, axes = stacked_panels(f"{model.name}: the first path{extent}", heights or [1.5])
     for panel, (title, group) in zip(axes[: len(above)] + axes[len(axes) - len(below) :], above + below, strict=True):
         _lines(panel, title, path.time, group)
@@ -50,14 +55,15 @@ def _by_size(states: Lines) -> list[Lines]:
 
 
 def _derivatives(path: Trajectory, names: Sequence[str]) -> Lines:
-    """Those that are not zero throughout, or else the first."""
-    lines = {
-        f"d {name} / d {parameter}": path.derivatives[name][:, column]
+    """Those that are not zero throughout, or else the first. Each state has one before any has a second."""
+    by_state = [
+        [(f"d {name} / d {parameter}", values) for parameter, values in zip(path.parameters, columns.T, strict=True)]
         for name in names
-        if name in path.derivatives
-        for column, parameter in enumerate(path.parameters)
-    }
-    return {label: values for label, values in lines.items() if values.any()} or dict(list(lines.items())[:1])
+        if (columns := path.derivatives.get(name)) is not None
+    ]
+    moving = ([line for line in lines if line[1].any()] for lines in by_state)
+    in_turn = filter(None, itertools.chain(*itertools.zip_longest(*moving)))
+    return dict(in_turn) or dict(by_state[0][:1] if by_state else ())
 
 
 def _lines(axes: Axes, title: str, time: NDArray[np.float64], lines: Lines) -> None:

@@ -41,6 +41,7 @@ class Description:
         for name, event in self.model.events.items():
             _, modes, transitions = found[event.automaton]
             label = f"{event.trigger} {to_text(event.expr)}"
+            label += f" from each {event.follows}" * bool(event.follows) + ", then stop" * event.stop
             for source in event.sources:
                 transitions.append(
                     (name, modes[source], modes[source if event.target is None else event.target], label)
@@ -75,8 +76,11 @@ def describe(model: Model) -> Description:
     events = [writer.describe(event) for event in shown]
     timers = [timer_of(event) for event in shown if event.delay is not None]
     guards = [*(named(guard.expr) for guard in automaton.guards), *timers]
+    highest = {guard.highest: guard.expr for guard in automaton.guards if guard.highest}
     states = [
-        f"{named(state)}: starts at {named(initial)}; "
+        f"{named(state)}: the highest value of {named(highest[state])} so far"
+        if state in highest
+        else f"{named(state)}: starts at {named(initial)}; "
         + (f"flow {named(automaton.flows[state])}" if state in automaton.flows else "no flow")
         for state, initial in automaton.initial.items()
     ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sympy import Expr, Symbol
 
-from shs.engine.symbolic.automaton import TIME, Automaton, Condition, Event, Origin, Test, tests_of
+from shs.engine.symbolic.automaton import TIME, Automaton, Condition, Event, Test, tests_of
 from shs.engine.symbolic.dependence import Dependence
 from shs.engine.symbolic.equations import TAU, ZERO, Equations, primed
 from shs.engine.symbolic.functions import Pick
@@ -36,12 +36,16 @@ class EventWriter:
         resets = [f"{self.named(state)} := {self.named(value)}" for state, value in event.resets.items()]
         if event.delay is None:
             assert event.condition
-            trigger = self._condition(event.condition) + " changes" * (event.origin is Origin.SWITCH)
+            trigger = self._condition(event.condition) + " changes" * event.toggles
+        elif event.follows:
+            trigger = f"{timer_of(event)} reaches 0; each firing of {event.follows.leader} starts one of these timers"
+            resets.append(f"{timer_of(event)} := {self.named(event.delay)}, when it starts")
         else:
             trigger = f"{timer_of(event)} reaches 0"
             resets.append(
                 f"{timer_of(event)} := {self.named(event.delay - TIME * int(event.absolute))}, when it starts"
             )
+        resets += ["the path ends"] * event.stop
         rates = self._time_derivative(event, kind)
         return EventDescription(
             event.name,
@@ -54,7 +58,7 @@ class EventWriter:
 
     def _kind(self, event: Event) -> str:
         dependence = self.dependence
-        if event.delay is not None and dependence.affecting(dependence.enablers(event)):
+        if event.follows or (event.delay is not None and dependence.affecting(dependence.enablers(event))):
             return "induced"
         symbols = {symbol for expr in dependence.triggers(event) for symbol in expr.free_symbols}
         return "endogenous" if dependence.affecting(symbols) else "exogenous"

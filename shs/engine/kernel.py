@@ -23,7 +23,7 @@ from shs.engine import native
 from shs.engine.layout import Layout
 from shs.engine.structure import Derivatives, Structure
 from shs.errors import InputError
-from shs.model import Model
+from shs.model import Model, functions
 
 Array = NDArray[Any]
 DEFAULT_TOLERANCE = 1e-9
@@ -53,7 +53,7 @@ def cache_folder() -> Path:
 def _generator_version() -> str:
     """Any change to the engine's source, or to the machine, makes new kernels."""
     digest = hashlib.sha256(native.host().encode())
-    for file in sorted(Path(__file__).parent.rglob("*.py")):
+    for file in (*sorted(Path(__file__).parent.rglob("*.py")), Path(functions.__file__)):
         digest.update(file.read_bytes())
     return digest.hexdigest()
 

@@ -26,10 +26,14 @@ _GUARD = {
     "skip": "f8",  # the time until it has surely left zero
     "judged_at": "f8",  # the span after which `side` was read, and from which roots are searched for
     "exponent": "f8",  # for an edge: that of the power whose base it is
+    "decay": "f8",  # the rate at which it tends to zero, if it is near and would never arrive
     "met_at": "i8",  # the last instant at which motion brought it to zero
     "used_at": "i8",  # the last instant at which it gave τ′
     "on_zero": _TRUTH,  # at the last look, and active
     "is_watched": _TRUTH,  # an active curve
+    "is_tied": _TRUTH,  # two of its highest values differ in their derivatives
+    "highest": _FIXED,  # the state that keeps its highest value, if that is all that it is watched for; or −1
+    "is_decisive": _FIXED_TRUTH,  # more than a kink depends on it
     "row": _FIXED,  # of its Taylor coefficients
     "degree": _FIXED,
     "is_edge": _FIXED_TRUTH,
@@ -65,6 +69,11 @@ _SCALARS = {
     "broken": "i8",  # a guard that has no finite value
     "unhindered": _TRUTH,  # only the limit on its growth ended the last step
     "doubted": _TRUTH,  # a sprint cannot follow this path
+    "has_stopped": _TRUTH,  # an event has ended the path
+    "outgrown": _TRUTH,  # the path needs a larger record
+    "room": "i8",  # for the pending firings of each event
+    "window": "i8",
+    "windows": "i8",  # more than one are spread evenly from t = 0 to the horizon, and each has its results
     "instant": "i8",
     "zero_count": "i8",
     "zero": "i8",  # the last of the guards that are on zero
@@ -89,6 +98,9 @@ _SCALARS = {
     "has_gradients": _FIXED_TRUTH,
     "numbers_firings": _FIXED_TRUTH,  # for the log of a path that runs alone, or a firing that asks for a draw twice
     "is_sprint": _FIXED_TRUTH,
+    "has_extremes": _FIXED_TRUTH,
+    "can_outgrow": _FIXED_TRUTH,
+    "entry_values": _FIXED,  # where the derivatives of a pending firing begin
     "no_event": _FIXED,  # a number after those of the events
     "width": _FIXED,  # of a row of results
     "curve_count": _FIXED,
@@ -105,7 +117,8 @@ _ARRIVAL = {  # of an event that waits for motion to meet its guard
 }
 _NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps
-AT_END, AT_KINK = -2, -3  # in a note, in place of an event
+CARRIED = 4  # where the values of a pending firing begin
+AT_END, AT_KINK, AT_LIMIT = -2, -3, -4  # in a note, in place of an event
 NEW_PATH, NEW_WINDOW, RESUME = range(3)  # what the next call of a kernel begins with
 
 
@@ -117,6 +130,14 @@ def _record(fields: dict[str, Any]) -> np.dtype[Any]:
         for name, kind in fields.items()
     ]
     return np.dtype((np.record, np.dtype(entries, align=True)))
+
+
+def is_fixed(field: np.dtype[Any]) -> bool:
+    return "fixed" in (field.base.metadata or ())
+
+
+def _entry_values(sizes: dict[str, int]) -> int:
+    return CARRIED + sizes["carried"]
 
 
 @dataclass(frozen=True)
@@ -137,7 +158,8 @@ class Layout:
     modes: list[str]
     mode_origins: list[str]
     streams: list[str]
-    requirements: list[str]
+    requirements: list[list[str]]  # [code, message]
+    accumulators: dict[str, int]  # by its text: the state of each integral and total, and the place of each count
     metrics: list[str]
     unreported: list[str]  # the results that follow them
     random: bool
@@ -150,6 +172,7 @@ class Layout:
     def dtype(self) -> np.dtype[Any]:
         n = self.sizes
         columns, clocks = n["gradients"], n["clocks"] + 1  # the last clock is the end of the window
+        entry = (_entry_values(n) + (1 + n["carried"]) * columns) * bool(n["heaps"])
         return _record(
             _SCALARS
             | {
@@ -162,6 +185,7 @@ class Layout:
                 "count": ("f8", n["count"]),
                 "due": ("f8", clocks),
                 "due_low": ("f8", clocks),
+                "due_near": ("f8", clocks),  # with more time left than this, a timer is never taken to be due
                 "stream": ("u8", n["u"]),
                 "key": ("u8", n["u"]),
                 "drawn_at": ("i8", n["u"]),
@@ -179,6 +203,7 @@ class Layout:
                 "table_rows": ("i8", n["tables"]),
                 "v": ("f8", n["series"], n["order"] + 1),  # Taylor coefficients
                 "work": ("f8", n["order"] + 1),
+                "slopes": ("f8", n["order"] + 1),
                 "w": ("f8", n["derivative_series"], n["derivative_order"] + 1, columns),
                 "tau": ("f8", columns),  # τ′
                 "delta": ("f8", columns),  # a change in τ′
@@ -193,6 +218,9 @@ class Layout:
                 "recent_events": ("i8", HISTORY),
                 "recent_gaps": ("f8", HISTORY),
                 "notes": (_record(_NOTE), 2),
+                "heap_size": ("i8", n["heaps"]),
+                "entry": ("f8", entry),
+                "pending": ("f8", n["room"], n["heaps"], entry),  # last, so that one kernel serves any room
             }
         )
 
@@ -207,6 +235,9 @@ class Layout:
         s = memory[0]
         s.lanes, s.is_polynomial, s.numbers_firings = lanes, self.polynomial, lanes == 1 or self.redraws
         s.is_sprint, s.no_event, s.width = is_sprint, len(self.events), self.width
+        s.has_extremes = max(self.guard_tables["highest"], default=-1) >= 0
+        s.can_outgrow, s.room, s.entry_values = self.sizes["heaps"] > 0, self.sizes["room"], _entry_values(self.sizes)
+        s.windows = 1
         s.has_gradients = self.sizes["gradients"] > 0
         s.curve_count, s.moving_count = len(self.tables["curves"]), len(self.tables["moving"])
         s.first_user_event = sum(origin in ("input", "edge", "switch") for origin in self.event_origins)

@@ -96,7 +96,8 @@ def _link_special(name: str) -> None:
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", api))
     for key, capsule in capsules.items():  # a function of several types has one entry for each
-        if re.fullmatch(rf"(__pyx_fuse_[\d_]+)?{name}", key) and name_of(capsule).startswith(b"double (double, double"):
+        is_real = re.match(rb"double \((double, )+int", name_of(capsule))
+        if is_real and re.fullmatch(rf"(__pyx_fuse_[\d_]+)?{name}", key):
             llvm.add_symbol(SPECIAL_PREFIX + name, address_of(capsule, name_of(capsule)))
             return
     raise _unresolved(f"scipy.special's {name}")
@@ -104,7 +105,7 @@ def _link_special(name: str) -> None:
 
 def load_object(code: bytes) -> Entry:
     with _LOCK:
-        for name in set(re.findall(SPECIAL_PREFIX.encode() + rb"([a-z]+)", code)):
+        for name in set(re.findall(SPECIAL_PREFIX.encode() + rb"([a-z0-9]+)", code)):
             _link_special(name.decode())
         llvm.add_symbol(_WITNESS, _WITNESS_ADDRESS)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())

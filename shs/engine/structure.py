@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shs.model import Model
-from shs.model.expressions import SUMMARIES, Call, Expr, Name, evaluate, names, walk
+from shs.model.expressions import STATISTICS, SUMMARIES, Call, Expr, Name, evaluate, names, walk
 from shs.model.schema import Choice, Jumps, Law, Levels, Recorded, Source, Trace
 
 Derivatives = bool | Literal["score"]
@@ -28,10 +28,32 @@ def summaries_in(exprs: Iterable[Expr]) -> list[Call]:
     return list(dict.fromkeys(part for part in parts if isinstance(part, Call) and part.op in SUMMARIES))
 
 
+def statistics_in(exprs: Iterable[Expr]) -> list[Call]:
+    parts = (part for expr in exprs for part in walk(expr, skip=SUMMARIES))
+    return list(dict.fromkeys(part for part in parts if isinstance(part, Call) and part.op in STATISTICS))
+
+
+def pooled_metrics(model: Model) -> dict[str, list[Call]]:
+    """The metrics across paths, each with the statistics that it rests on."""
+    pooled: dict[str, list[Call]] = {}
+    for name, expr in metrics_of(model).items():
+        inherited = (call for used in names(expr, skip=SUMMARIES) for call in pooled.get(used, ()))
+        if calls := [*dict.fromkeys([*statistics_in([expr]), *inherited])]:
+            pooled[name] = calls
+    return pooled
+
+
+def arguments_of_statistics(model: Model) -> dict[Expr, str]:
+    """Each with the name of its output."""
+    arguments = dict.fromkeys(call.args[0] for call in statistics_in(metrics_of(model).values()))
+    return {argument: f"argument {number}" for number, argument in enumerate(arguments, 1)}
+
+
 def inner_terms(model: Model) -> dict[str, Expr]:
-    """Each `mean`, `integral`, `final` and `count` that is not itself a metric. Kernels give them after the metrics."""
+    """What kernels give after the metrics: each summary that is not itself a metric, and what statistics take."""
     exprs = [*metrics_of(model).values()]
-    return {f"term {number}": call for number, call in enumerate(summaries_in(exprs), 1) if call not in exprs}
+    terms: dict[str, Expr] = {f"term {k}": call for k, call in enumerate(summaries_in(exprs), 1) if call not in exprs}
+    return terms | {name: argument for argument, name in arguments_of_statistics(model).items()}
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,8 @@ class Finding:
     value: float
     size: float
     others_moved: bool
+    is_inner: bool = False
+    """The output is a metric across paths, and what jumps is a quantity inside it."""
 
 
 class Audit:
@@ -73,7 +75,10 @@ class Audit:
         self.presumed: dict[Place, str] = {}
         """What the model's structure predicts and the paths have not refuted, with the reason."""
         self._is_exact = not simulator.random and not simulator.model.data_files
-        self._theta, self._paths, self._wanted = theta, paths, wanted
+        self._theta, self._paths, self._wanted = theta, paths, wanted.copy()
+        self._pooled = simulator.pooling.columns if simulator.pooling else []
+        if simulator.pooling:
+            self._wanted[[*simulator.pooling.arguments.values()]] |= wanted[self._pooled].any(axis=0)
         share = max(0.6 * len(paths) * events, _AFFORDABLE_EVENTS) / (_LEAST_RUNS * max(events, 1))
         self.is_shortened = share < 1 and not self._is_exact
         if self.is_shortened:
@@ -184,7 +189,7 @@ class Audit:
 
     def _all_paths(self) -> Iterator[Iterator[Points]]:
         start, stop = self._paths.start, self._paths.start + self._all_count
-        batch, count = max(_BATCH_NUMBERS // self._simulator.program.layout.width, 64), _CHEAP_PATHS
+        batch, count = max(_BATCH_NUMBERS // self._simulator.program.width, 64), _CHEAP_PATHS
         while start < stop:
             part = np.arange(start, min(start + count, stop))
             yield (self.prober.at(paths, self._theta) for paths in np.array_split(part, -(-len(part) // batch)))
@@ -223,6 +228,7 @@ class Audit:
         is_fixed = self._is_fixed(jump)
         for column, parameter in np.argwhere((signed != 0) & self._wanted).tolist():
             found = Finding(jump.path, float(jump.start[parameter]), signed[column, parameter], bool(moved.sum() > 1))
+            found = replace(found, is_inner=column in self._pooled)
             if is_fixed[column]:
                 self._retreat((column, parameter), found, np.flatnonzero(signed[column]))
             elif abs(found.size) > abs(self.jumps.get((column, parameter), replace(found, size=0.0)).size):
@@ -279,6 +285,10 @@ class Audit:
 
     def _presume_alike(self) -> None:
         """A metric that moves by jumps alone need not be searched for each parameter that the score can serve."""
+        for column, parameter in self.jumps:
+            for other in self._simulator.kin(column):
+                if self._wanted[other, parameter] and (other, parameter) not in self.jumps:
+                    self.presumed[other, parameter] = "paths jump at other times"
         jumping, obstacles = (
             np.asarray(self._mask(self.jumps).any(axis=1)),
             self._simulator.program.layout.obstacles_to_score,

@@ -24,7 +24,8 @@ def listed(pairs: Iterable[Pair]) -> str:
 
 def where_it_jumps(pair: Pair, found: Finding) -> str:
     others = " (with the other parameters moved too)" * found.others_moved
-    return f"on path {found.path}, {pair[0]} jumps by {found.size:+.3g} as {pair[1]} passes {found.value:.7g}{others}"
+    what = f"a quantity inside {pair[0]} jumps" if found.is_inner else f"{pair[0]} jumps by {found.size:+.3g}"
+    return f"on path {found.path}, {what} as {pair[1]} passes {found.value:.7g}{others}"
 
 
 def discontinuous(pairs: Iterable[Pair], reason: str, outcome: str) -> Caveat:

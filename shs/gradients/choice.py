@@ -74,7 +74,7 @@ class Gradients:
         self._faults: dict[Place, str] = {}  # why IPA was given up, or "" for its variance
         self._substitutes: dict[Place, str] = {}
         for place in self._places if estimator == "score" else ():
-            refuse_score(obstacle(simulator, self._pair(place)[1]))
+            refuse_score(self._obstacle(place))
 
     def add(self, sample: Sample) -> None:
         self.tally.add(sample)
@@ -120,6 +120,10 @@ class Gradients:
     def _pair(self, place: Place) -> Pair:
         return self.simulator.outputs[place[0]], self.simulator.parameters[place[1]]
 
+    def _obstacle(self, place: Place) -> str | None:
+        metric, parameter = self._pair(place)
+        return obstacle(self.simulator, parameter, [metric])
+
     def _unaudited(self) -> tuple[dict[Place, Judged], list[Caveat]]:
         judged, predicted = (
             self.estimators.ipa(self._places),
@@ -157,8 +161,8 @@ class Gradients:
     def _best_substitutes(self, places: list[Place]) -> dict[Place, str]:
         """The score where a pilot finds it cheaper for the same error. One run serves all parameters."""
         estimators, chosen = self.estimators, dict.fromkeys(places, "differences")
-        allowed = [place for place in places if not obstacle(self.simulator, self._pair(place)[1])]
-        if not allowed or self.tally.count < FEWEST_PATHS:
+        allowed = [place for place in places if not self._obstacle(place)]
+        if not allowed or self.simulator.pooling or self.tally.count < FEWEST_PATHS:
             return chosen
         try:
             estimators.score(allowed, min(self.tally.count, 4 * GROUPS))

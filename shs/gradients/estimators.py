@@ -148,7 +148,7 @@ class Estimators:
     def score(self, places: list[Place], paths: int) -> dict[Place, Judged]:
         """On at least so many paths."""
         score = self.likelihood
-        batch = max(_BATCH_NUMBERS // score.simulator.program.layout.width, 1024)
+        batch = max(_BATCH_NUMBERS // score.simulator.program.width, 1024)
         while (done := score.estimates.count) < paths:
             score.add(sample := score.simulator.run_outputs(range(done, min(done + batch, paths))))
             if self.progress:
@@ -171,7 +171,7 @@ class Estimators:
 
     def differences(self, places: list[Place], paths: int) -> dict[Place, Judged]:
         for place, found in self.audit.jumps.items() if self.audit else ():
-            self.ladders.jump_sizes[place] = abs(found.size)
+            self.ladders.jump_sizes[place] = abs(found.size) * (not found.is_inner)
         zero = Judged(GradientEstimate(0.0, 0.0, estimator="differences"))
         results = self.ladders.estimate([place for place in places if self.influence[place]], paths)
         return {place: self._difference(place, results[place]) if place in results else zero for place in places}

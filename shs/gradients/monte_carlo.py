@@ -1,16 +1,18 @@
 """Estimates every metric and its gradient from many paths."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
 from shs.engine.kernel import DEFAULT_TOLERANCE
 from shs.errors import Caveat, InputError
 from shs.gradients.choice import DERIVATIVES, Gradients, Report, check_estimator
+from shs.gradients.curves import record_curves
 from shs.model import Model
 from shs.model.values import finite_number
-from shs.simulation.estimates import MetricEstimate, Simulation, known, student_quantile
+from shs.simulation.estimates import Curve, MetricEstimate, Simulation, known, student_quantile
 from shs.simulation.simulator import Simulator, whole_number
+from shs.simulation.snapshots import recorded_names
 
 _DEFAULT_PATHS = 1000
 _MOST_PATHS_FOR_PRECISION = 1_000_000
@@ -29,6 +31,7 @@ def simulate(
     warmup: float = 0.0,
     precision: float | None = None,
     estimator: str = "auto",
+    record: Sequence[str] = (),
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Simulation:
@@ -37,11 +40,13 @@ def simulate(
     `paths` defaults to 1000, or to 1 if nothing is random. The metrics leave out the time before `warmup`. With
     `precision`, paths are added, up to `paths`, until each 95% interval is within that share of its estimate.
     `estimator` is `ipa`, `score`, `differences`, or `auto`: IPA unless an audit of the paths finds that it fails.
+    `record` names states and definitions, which the result's `curves` follow over time.
     """
     if precision is not None and not 0 < finite_number(precision, "precision") < 1:
         raise InputError(f"precision={precision}: give a relative width between 0 and 1, such as 0.01.")
     check_estimator(estimator)
     paths = None if paths is None else whole_number(paths, "paths", 1)
+    recorded = recorded_names(model, record)
     started = time.perf_counter()
     simulator = Simulator(
         model,
@@ -60,7 +65,11 @@ def simulate(
     largest = max(_FIRST_BATCH, _BATCH_NUMBERS // (len(simulator.metrics) * (1 + len(simulator.parameters))))
     while tally.count < distinct and not precise:
         batch = min(largest, distinct - tally.count)
-        if precision:
+        if simulator.pooling:  # a metric across paths needs them all at once
+            batch = min(max(2 * tally.count, 4 * simulator.pooling.fewest_paths), distinct) if precision else distinct
+            gradients = Gradients(simulator, estimator, work.add_further)
+            tally = gradients.tally
+        elif precision:
             batch = min(batch, max(_FIRST_BATCH, tally.count // 2))
         sample = simulator.run_outputs(range(tally.count, tally.count + batch), progress=progress and work.show)
         gradients.add(sample)
@@ -77,14 +86,22 @@ def simulate(
     for m, metric in enumerate(model.metrics):
         slopes = {name: report.gradients[metric, name] for name in model.parameters}
         metrics[metric] = MetricEstimate(float(tally.values.mean[m]), known(errors[m]), True, degrees, slopes)
+    noticed = [*simulator.warnings, *report.warnings, *warnings.values()]
+    noticed += simulator.pooling.caveats(tally.count) if simulator.pooling and simulator.random else []
+    curves, compile_seconds = dict[str, Curve](), gradients.estimators.compile_seconds
+    if recorded:
+        options = {"seed": seed, "tolerance": tolerance, "workers": workers, "executor": executor}
+        curves, more, seconds = record_curves(model, recorded, tally.count, estimator, work.add_further, **options)
+        noticed, compile_seconds = noticed + more, compile_seconds + seconds
     return Simulation(
         paths=tally.count if simulator.random else limit,
         events=tally.events * (limit // distinct),
         metrics=metrics,
-        warnings=(*model.warnings, *report.warnings, *warnings.values()),
+        warnings=tuple(noticed),
         error_method=method,
-        compile_seconds=gradients.estimators.compile_seconds,
-        run_seconds=time.perf_counter() - started - gradients.estimators.compile_seconds,
+        compile_seconds=compile_seconds,
+        run_seconds=time.perf_counter() - started - compile_seconds,
+        curves=curves,
     )
 
 

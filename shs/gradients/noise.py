@@ -44,10 +44,10 @@ def measure_noise(values: Floats, term_sizes: Floats, tolerance: float) -> Noise
 def term_sizes(simulator: Simulator, metrics: Sequence[str]) -> Floats:
     """Roughly how large the integrated terms of each metric are before any cancel, judging by the first path."""
     model = simulator.model
-    sizes = {name: abs(value) for name, value in (model.constants | model.theta).items()} | {"t": simulator.horizon}
-    sizes |= {
-        name: float(abs(values).max()) for name, values in simulator.record(max_events=200, points=20).states.items()
-    }
+    sizes = {name: abs(value) for name, value in (model.constants | model.theta).items()}
+    path = simulator.record(max_events=200, points=20)
+    sizes |= {name: float(abs(values).max()) for name, values in path.states.items()}
+    sizes["t"] = float(path.time[-1]) if any(event.stop for event in model.events.values()) else simulator.horizon
     for name, by_mode in model.definitions.items():
         sizes[name] = max(_size(case, sizes, 1.0) for case in by_mode.cases)
     whole, exact = _metric_sizes(model, sizes, 1.0), _metric_sizes(model, sizes, 0.0)
@@ -82,8 +82,16 @@ def _size(expr: Expr, sizes: Mapping[str, float], summary_weight: float) -> floa
             return math.sqrt(parts[0])
         case "mean" | "final" | "integral":
             return summary_weight * parts[0] * (sizes["t"] if expr.op == "integral" else 1)
+        case "total" | "average" | "highest" | "lowest":
+            return summary_weight * parts[0]
+        case "duration":
+            return summary_weight * sizes["t"]
+        case "interp" | "mod":
+            return parts[-1]
         case "min":
             return min(parts)
-        case "neg" | "abs" | "max" | "if":
+        case "E" | "sd" | "quantile" | "cvar" | "floor" | "ceil":
+            return parts[0]
+        case "neg" | "abs" | "max" | "if" | "list":
             return max(parts)
     return min(parts[0], 1.0)

@@ -62,7 +62,7 @@ class PathGradients:
         self._score: Simulator | None = None
         self._centre: Floats | None = None
         for index, name in enumerate(parameters):
-            refuse_score(obstacle(simulator, name) if estimator == "score" else None)
+            refuse_score(obstacle(simulator, name, metrics) if estimator == "score" else None)
             if reason := next(filter(None, (simulator.discontinuous.get((m, name)) for m in metrics)), None):
                 self.distrust(index, reason)
                 self._predicted.add(index)
@@ -105,7 +105,7 @@ class PathGradients:
                 self.reasons.pop(index, None)
             else:
                 self.distrust(index, reason)
-        if share == 1 and simulator.random:
+        if share == 1 and simulator.random and not simulator.pooling:
             self._try_score(
                 theta, [index for index in sorted(open_) if index in self.reasons], fresh, runs - audit.prober.runs
             )

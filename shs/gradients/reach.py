@@ -20,7 +20,7 @@ class Reach:
 
     def __init__(self, prober: Prober, anchors: Points, movable: Mask, floor: Floats) -> None:
         self._prober, self._anchors, self._floor, self.theta = prober, anchors, floor, anchors.theta[0]
-        self._room = np.array([self.theta - prober.low, prober.high - self.theta]) * movable
+        self._room = np.where(movable, [self.theta - prober.low, prober.high - self.theta], 0.0)
         usual = _SHARE * sizes(self.theta, prober.low, prober.high)
         self._room = np.minimum(self._room, np.maximum(_FURTHEST[0] * usual, _FURTHEST[1]))
         self.lengths = np.minimum(usual, self._room)

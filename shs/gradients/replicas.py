@@ -52,9 +52,11 @@ class Replicas:
         if not done and self.paths >= 16 * _SCOUTS and not self._is_bearable(theta):
             return None
         batch = max(_BATCH_NUMBERS // (GROUPS * sums.shape[1]), 1) * GROUPS
+        if self.simulator.pooling:  # a metric across paths needs them all at once
+            done, sums, batch = 0, 0 * sums, self.paths
         for start in range(done, self.paths, batch):
             numbers = np.arange(start, min(start + batch, self.paths))
-            trials = Trials(numbers, math.inf if start else self.prober.most_events)
+            trials = Trials(numbers, math.inf if start else self.prober.most_events, are_pooled=True)
             values = self.simulator.run_outputs(trials, theta).values
             if np.isnan(values[:, 0]).any():
                 return None
@@ -85,15 +87,16 @@ class TraceReplicas(Replicas):
         return np.ones(BATCHES)
 
     def _extended(self, theta: Floats, done: int, sums: Floats) -> tuple[int, Floats] | None:
-        whole, model = self.prober.at([0], theta), self.simulator.model
-        if whole.failed.any():
+        trial, model = Trials(np.arange(1), self.prober.most_events, are_pooled=True), self.simulator.model
+        whole = self.simulator.run_outputs(trial, theta).values
+        if np.isnan(whole[0, 0]):
             return None
         moved = zip(model.parameters.items(), theta.tolist(), strict=True)
         parameters = {name: replace(parameter, value=value) for (name, parameter), value in moved}
         model = replace(model, parameters=parameters, metrics=metrics_of(model) | inner_terms(model))
         batches = path_batches(self.simulator, model)
         deviations = finite(pseudo_values(model, batches)[:, :, 0]) if batches else np.zeros((BATCHES, 1))
-        return self.paths, whole.values + (deviations - deviations.mean(axis=0))
+        return self.paths, finite(whole) + (deviations - deviations.mean(axis=0))
 
     def stderr(self, rows: Floats) -> float:
         return float(batch_stderr(rows))

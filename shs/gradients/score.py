@@ -1,5 +1,7 @@
 """The score, or likelihood ratio: L′ with the draws held fixed, plus (L − its mean) · (log likelihood)′."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from shs.gradients.differences import FEWEST_RESPONSES
@@ -11,8 +13,10 @@ from shs.simulation.moments import Moments
 _OFF_CENTRE = 4.5  # standard errors; the derivative of a log-likelihood has the mean 0
 
 
-def obstacle(simulator: Simulator, parameter: str) -> str | None:
+def obstacle(simulator: Simulator, parameter: str, metrics: Iterable[str] = ()) -> str | None:
     """What the model's structure has against the score."""
+    if barred := next(filter(None, map(simulator.without_score.get, metrics)), None):
+        return barred
     found = simulator.program.layout.obstacles_to_score.get(parameter)
     return found and f"with the draws held fixed, {parameter} {found}"
 

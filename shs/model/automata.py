@@ -1,8 +1,9 @@
 """Reads modes and events, and gathers each flow and definition from the modes that set it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from shs.errors import suggestion
+from shs.model import limits
 from shs.model.context import Context, Role, check_name
 from shs.model.document import Node
 from shs.model.expressions import Expr, Number
@@ -11,6 +12,7 @@ from shs.model.schema import ByMode, Event, Modes
 AUTOMATON_KEYS = ("initial", "modes", "events")
 MAIN = "main"  # the automaton written at the top level of the file
 _TRIGGERS = ("when", "after", "rate")
+_OF_FOLLOWERS = ("carry", "most_pending")
 
 
 @dataclass
@@ -36,6 +38,7 @@ class AutomataReader:
         self.automata: dict[str, Modes] = {}
         self.events: dict[str, Event] = {}
         self.entries = {"flow": Entries(), "define": Entries()}
+        self._followers: dict[str, dict[str, Node]] = {}
 
     def read(self, top: dict[str, Node]) -> None:
         self._entries(top, None)
@@ -48,6 +51,8 @@ class AutomataReader:
                     self._automaton(name, node.mapping(f"automaton '{name}'", AUTOMATON_KEYS))
             elif key == "events" or (key in AUTOMATON_KEYS and "events" not in top and MAIN not in self.automata):
                 self._automaton(MAIN, top)
+        for name, parts in self._followers.items():
+            self.events[name] = self._following(name, parts)
 
     def _state(self, name: str, node: Node, what: str) -> None:
         kinds = self.context.kinds
@@ -93,11 +98,17 @@ class AutomataReader:
             if name in self.events or self.context.kinds.get(name) == "signal":
                 other = f"an event of '{self.events[name].automaton}'" if name in self.events else "a signal"
                 raise node.key_error(f"'{name}' is already {other}. The names of events are global.")
-            self.events[name] = self._event(f"event '{name}'", node, automaton, names)
+            self.events[name] = self._event(name, node, automaton, names)
 
-    def _event(self, what: str, node: Node, automaton: str, names: tuple[str, ...]) -> Event:
-        parts = node.mapping(what, (*_TRIGGERS, "from", "to", "reset"))
+    def _event(self, name: str, node: Node, automaton: str, names: tuple[str, ...]) -> Event:
+        what = f"event '{name}'"
+        parts = node.mapping(what, (*_TRIGGERS, "from", "to", "reset", "stop", "follows", *_OF_FOLLOWERS))
         triggers = [key for key in _TRIGGERS if key in parts]
+        if "follows" in parts and triggers != ["after"]:
+            raise node.key_error(f"{what} follows another, so its one trigger must be a delay. Write 'after: delay'.")
+        for key in _OF_FOLLOWERS:
+            if key in parts and "follows" not in parts:
+                raise parts[key].key_error(f"'{key}' belongs to an event that follows another. Add 'follows: EVENT'.")
         if len(triggers) != 1:
             found = " and ".join(f"'{key}'" for key in triggers) or "none"
             raise node.key_error(f"{what} needs exactly one trigger of 'when', 'after' and 'rate', and has {found}.")
@@ -109,10 +120,49 @@ class AutomataReader:
             sources = tuple(sorted({self._mode(item, names) for item in listed}))
         trigger, modes = triggers[0], (automaton, sources)
         role = Role.INSTANT if trigger == "after" else Role.CONTINUOUS
-        expr = self.context.expression(parts[trigger], f"'{trigger}' of {what}", role, modes, trigger == "when")
+        expr: Expr = Number(0.0)
+        carry = dict.fromkeys(parts["carry"].mapping(f"'carry' of {what}") if "carry" in parts else (), expr)
+        if follows := self.context.word(parts["follows"], "'follows'") if "follows" in parts else None:
+            self._followers[name] = parts
+        else:
+            expr = self.context.expression(parts[trigger], f"'{trigger}' of {what}", role, modes, trigger == "when")
         resets = {}
         for state, value in parts["reset"].mapping(f"the reset of {what}").items() if "reset" in parts else ():
             self._state(state, value, "reset")
-            resets[state] = self.context.expression(value, f"the reset of '{state}'", Role.INSTANT, modes)
+            resets[state] = self.context.expression(
+                value, f"the reset of '{state}'", Role.INSTANT, modes, carried=(*carry,)
+            )
         target = self._mode(parts["to"], names) if "to" in parts else None
-        return Event(automaton, sources, target, trigger, expr, resets)
+        stop = "stop" in parts and parts["stop"].truth(f"'stop' of {what}")
+        return Event(automaton, sources, target, trigger, expr, resets, stop, follows, carry)
+
+    def _following(self, name: str, parts: dict[str, Node]) -> Event:
+        """The delay and the carried values, which see what the reset of the followed event sees."""
+        event, context = self.events[name], self.context
+        if (leader := self.events.get(event.follows or "")) is None:
+            written = parts["follows"].text("'follows'")[:60]
+            hint = suggestion(written, self.events.keys() - {name}) or " Name one under 'events'."
+            raise parts["follows"].error(f"unknown event '{written}'.{hint}")
+        chain = {name: None}
+        while (ahead := self.events[[*chain][-1]].follows) in self.events and ahead not in chain:
+            chain[ahead or ""] = None
+        if ahead == name:
+            raise parts["follows"].error(
+                f"{' follows '.join(map(repr, [*chain, name][:20]))}, so it never fires. "
+                "Follow an event that has a trigger of its own."
+            )
+
+        def read(node: Node, what: str) -> Expr:
+            modes = leader.automaton, leader.sources
+            return context.expression(node, f"{what} of event '{name}'", Role.INSTANT, modes, carried=(*leader.carry,))
+
+        carry = {}
+        for key, node in parts["carry"].mapping("'carry'").items() if "carry" in parts else ():
+            check_name(key, node)
+            if key in context.kinds:
+                raise node.key_error(f"'{key}' is already a {context.kinds[key]}. Give the carried value another name.")
+            carry[key] = read(node, f"the carried '{key}'")
+        most = context.number(parts["most_pending"], "'most_pending'") if "most_pending" in parts else limits.PENDING
+        if not 1 <= most <= limits.MOST_PENDING or most % 1:
+            raise parts["most_pending"].error(f"'most_pending' must be a whole number, 1 to {limits.MOST_PENDING:,}.")
+        return replace(event, expr=read(parts["after"], "'after'"), carry=carry, most_pending=int(most))

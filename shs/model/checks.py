@@ -1,13 +1,30 @@
 """Checks that every expression uses only the names that make sense where it stands."""
 
+import math
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 from shs.errors import suggestion
 from shs.model.automata import AutomataReader
 from shs.model.context import Context, Role, Use
-from shs.model.expressions import SUMMARIES, Call, Expr, Name, evaluate, names, to_text, walk
+from shs.model.distributions import SUPPORTS, Distribution
+from shs.model.expressions import (
+    EXTREMES,
+    STATISTICS,
+    SUMMARIES,
+    Call,
+    Expr,
+    Name,
+    evaluate,
+    items,
+    names,
+    to_text,
+    walk,
+)
 from shs.model.parser import parse
-from shs.model.schema import ByMode, Choice, Jumps, Law, Levels, Recorded, Sequence, Signal, Source
+from shs.model.schema import ByMode, Choice, Jumps, Law, Levels, Recorded, Sequence, Signal, Source, Trace
+
+Curve = tuple[Expr, str]  # the xs of an `interp`, and its place
 
 
 def sources_of(value: Sequence | Signal) -> tuple[Source, ...]:
@@ -55,7 +72,7 @@ class NameChecker:
     def check(self) -> None:
         for use in self.context.uses:
             if use.role is not Role.METRIC:
-                self._path_expression(use.expr, use)
+                self.check_expression(use.expr, use)
         signals = [name for name, value in self.inputs.items() if isinstance(value, Signal)]
         for position, name in enumerate(signals):
             if later := sorted(self._drawn_from(name).intersection(signals[position:])):
@@ -64,23 +81,49 @@ class NameChecker:
                     "A signal may draw only on the signals listed above it."
                 )
 
-    def _unknown(self, name: str, use: Use, known: Iterable[str]) -> Exception:
-        hint = suggestion(name, known)
-        if name in self.reader.events:
-            hint = " It is an event, which only count(...) in a metric can name."
+    def is_fixed(self, name: str) -> bool:
+        return not self._changing([Name(name)])
+
+    def unknown(self, name: str, use: Use, known: Iterable[str]) -> Exception:
+        hint, events = suggestion(name, known), self.reader.events
+        if name in events:
+            hint = " It is an event, which only 'follows', count(...), total(...) and average(...) can name."
+        elif carrier := next((event for event in events if name in events[event].carry), None):
+            hint = f" '{carrier}' carries it, for its own reset and for total(...) and average(...) over it."
         elif name == "time":
             hint = " Time is 't'."
+        elif name == "duration":
+            hint = " The duration of a path can stand only in a metric, outside mean(...) and its kind. Time is 't'."
         return use.node.error(f"unknown name '{name[:60]}'.{hint}")
 
-    def _path_expression(self, expr: Expr, use: Use) -> None:
+    def _moves(self, name: str) -> bool:
+        signal, flows = self.inputs.get(name), self.reader.entries["flow"]
+        drifts = (isinstance(signal, Jumps) and signal.drift) or (isinstance(signal, Trace) and signal.linear)
+        return bool(drifts) or name == "t" or name in flows.general or name in flows.by_mode
+
+    def _check_call(self, call: Call, use: Use, in_metric: bool) -> None:
+        written = EXTREMES.get(call.op, call.op)
+        if call.op in SUMMARIES:
+            where = "not inside another of its kind" if in_metric else "only in metrics"
+            hint = f" To compare numbers, {written} takes two or more arguments." * (call.op in EXTREMES)
+            raise use.node.error(f"{written}(...) sums up a whole path, and can stand {where}.{hint}")
+        if call.op in STATISTICS:
+            where = "only outside mean(...) and its kind, as in E(mean(x))" if in_metric else "only in metrics"
+            raise use.node.error(f"{written}(...) sums up all paths, and can stand {where}.")
+        if call.op == "interp" and (moving := sorted(filter(self._moves, self._changing([call.args[1]])))):
+            raise use.node.error(
+                f"the xs of interp must stand still between events, and '{moving[0]}' moves. "
+                "Put what moves into its first argument."
+            )
+
+    def check_expression(self, expr: Expr, use: Use, in_metric: bool = False) -> None:
         for part in walk(expr):
-            if isinstance(part, Call) and part.op in SUMMARIES:
-                where = "not inside another of its kind" if use.role is Role.METRIC else "only in metrics"
-                raise use.node.error(f"{part.op}(...) sums up a whole path, and can stand {where}.")
+            if isinstance(part, Call):
+                self._check_call(part, use, in_metric or use.role is Role.METRIC)
         for name in names(expr):
             kind = self.context.kinds.get(name)
-            if kind is None and name != "t":
-                raise self._unknown(name, use, self.context.kinds)
+            if kind is None and name != "t" and name not in use.carried:
+                raise self.unknown(name, use, self.context.kinds)
             if kind == "sequence" and use.role not in (Role.INSTANT, Role.INITIAL):
                 raise use.node.error(
                     f"'{name}' is a sequence, so it can appear only in an initial value, an 'after' or a 'reset'. "
@@ -95,6 +138,15 @@ class NameChecker:
                     )
             self._defined_here(name, use)
 
+    def unrecordable(self) -> dict[str, str]:
+        entries = self.reader.entries["define"]
+        return {
+            name: f"'{name}' has no value in mode '{mode}'. Give it one there, or a general one in 'define'."
+            for name in entries.by_mode.keys() - entries.general.keys()
+            for position, mode in enumerate(self.reader.automata[entries.owner[name]].names)
+            if position not in entries.by_mode[name]
+        }
+
     def _defined_here(self, name: str, use: Use) -> None:
         entries = self.reader.entries["define"]
         if name not in entries.by_mode or name in entries.general:
@@ -106,28 +158,6 @@ class NameChecker:
                 raise use.node.error(
                     f"'{name}' has no value in mode '{modes[mode]}'. Give it one there, or a general one in 'define'."
                 )
-
-    def check_metric(self, use: Use, earlier: Iterable[str], later: Iterable[str] = ()) -> None:
-        kinds, earlier = self.context.kinds, list(earlier)
-        fixed = [name for name, kind in kinds.items() if kind != "sequence" and not self._changing([Name(name)])]
-        for name in names(use.expr, skip=SUMMARIES):
-            if name in earlier and name in fixed:
-                raise use.node.error(f"'{name}' is both a metric and a {kinds[name]}. Rename one of them.")
-            if name in earlier or name in fixed:
-                continue
-            if name in later:
-                raise use.node.error(f"a metric can use only the metrics above it, and '{name}' is not one of them.")
-            if name in kinds or name == "t":
-                raise use.node.error(
-                    f"'{name}' changes along a path. In a metric write mean({name}), integral({name}) or final({name})."
-                )
-            raise self._unknown(name, use, [*earlier, *kinds])
-        for part in walk(use.expr, skip=SUMMARIES):
-            if isinstance(part, Call) and part.op == "count":
-                if (event := to_text(part.args[0])) not in self.reader.events:
-                    raise use.node.error(f"unknown event '{event[:60]}'.{suggestion(event, self.reader.events)}")
-            elif isinstance(part, Call) and part.op in SUMMARIES:
-                self._path_expression(part.args[0], use)
 
 
 def fixed_values(values: dict[str, float], definitions: dict[str, ByMode]) -> dict[str, float]:
@@ -153,6 +183,20 @@ def argument_faults(inputs: dict[str, Sequence | Signal], values: dict[str, floa
                     yield f"{source.place}: a row of the transitions of '{name}' sums to {sum(weights):g}, not 1."
 
 
+def curves_in(uses: Iterable[Use]) -> tuple[Curve, ...]:
+    calls = ((part, use.node.place) for use in uses for part in walk(use.expr) if isinstance(part, Call))
+    return tuple(dict.fromkeys((call.args[1], place) for call, place in calls if call.op == "interp"))
+
+
+def curve_faults(curves: Iterable[Curve], values: dict[str, float]) -> Iterator[str]:
+    for xs, place in curves:
+        known = [(x, evaluate(x, values)) for x in items(xs) if set(names(x)) <= values.keys()]
+        for pair in pairwise(known):
+            if not pair[0][1] < pair[1][1]:
+                low, high = (f"{to_text(x)} = " * bool(names(x)) + f"{value:g}" for x, value in pair)
+                yield f"{place}: the xs of interp must rise, but {high} follows {low}. Keep them in order."
+
+
 def _law_faults(name: str, law: Law, values: dict[str, float]) -> Iterator[str]:
     known = {key: evaluate(expr, values) for key, expr in law.arguments.items() if set(names(expr)) <= values.keys()}
     for requirement in law.distribution.requirements:
@@ -165,3 +209,13 @@ def _law_faults(name: str, law: Law, values: dict[str, float]) -> Iterator[str]:
                 for key in names(condition)
             )
             yield f"{law.place}: the {law.name} distribution of input '{name}' needs {requirement}, but {found}."
+    if law.is_truncated and len(known) == len(law.arguments) and not has_mass(law.distribution, known):
+        yield f"{law.place}: the {law.name} distribution of input '{name}' never lies in that range. Widen min and max."
+
+
+def has_mass(form: Distribution, arguments: dict[str, float]) -> bool:
+    low, high = SUPPORTS[form.family]
+    ends = {"min": -math.inf, "max": math.inf}
+    for end in ends.keys() & arguments.keys():
+        ends[end] = evaluate(parse(form.standard), arguments | {"X": arguments[end]})
+    return ends["min"] < high and ends["max"] > low

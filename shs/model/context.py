@@ -7,7 +7,7 @@ from pathlib import Path
 
 from shs.errors import Caveat, suggestion
 from shs.model.document import Node
-from shs.model.expressions import SUMMARIES, Expr, evaluate, is_call, names, walk
+from shs.model.expressions import STATISTICS, SUMMARIES, Expr, evaluate, is_call, names, walk
 from shs.model.parser import KEYWORDS, NAME, parse
 from shs.model.templates import indexed_name
 
@@ -29,6 +29,7 @@ class Use:
     role: Role
     node: Node
     modes: tuple[str, tuple[int, ...]] | None = None
+    carried: tuple[str, ...] = ()  # the names that a pending firing brings along
 
 
 @dataclass
@@ -40,6 +41,7 @@ class Context:
     uses: list[Use] = field(default_factory=list)
     warnings: list[Caveat] = field(default_factory=list)
     data_files: list[Path] = field(default_factory=list)
+    numbers: list[str] = field(default_factory=list)  # the names of parameters and constants
 
     def declare(self, name: str, kind: str, node: Node) -> None:
         check_name(name, node)
@@ -47,10 +49,14 @@ class Context:
             first = self.declarations[name]
             raise node.key_error(f"'{name}' is already a {self.kinds[name]}, at {first.key_place or first.place}.")
         self.kinds[name], self.declarations[name] = kind, node
+        if kind in ("parameter", "constant"):
+            self.numbers.append(name)
 
     def parse(self, node: Node, what: str, condition: bool = False) -> Expr:
         text = node.text(what, "a condition" if condition else "a number or an expression")
-        return parse(text, node.place, condition=condition, indices=node.indices, constants=self.constants)
+        return parse(
+            text, node.place, condition=condition, indices=node.indices, constants=self.constants, declared=self.numbers
+        )
 
     def expression(
         self,
@@ -59,10 +65,11 @@ class Context:
         role: Role = Role.CONTINUOUS,
         modes: tuple[str, tuple[int, ...]] | None = None,
         condition: bool = False,
+        carried: tuple[str, ...] = (),
     ) -> Expr:
         """Parse now; its names are checked once all are declared."""
         expr = self.parse(node, what, condition)
-        self.uses.append(Use(expr, role, node, modes))
+        self.uses.append(Use(expr, role, node, modes, carried))
         return expr
 
     def number(self, node: Node, what: str) -> float:
@@ -72,7 +79,8 @@ class Context:
             if name not in self.constants:
                 hint = suggestion(name, self.constants)
                 raise node.error(f"{what} must be a finite number, and '{name[:60]}' is not a constant.{hint}")
-        if any(is_call(part, *SUMMARIES) for part in walk(expr)) or not abs(evaluate(expr, self.constants)) < 1e309:
+        is_metric = any(is_call(part, *SUMMARIES, *STATISTICS) for part in walk(expr))
+        if is_metric or not abs(evaluate(expr, self.constants)) < 1e309:
             raise node.error(f"{what} must be a finite number.")
         return evaluate(expr, self.constants)
 

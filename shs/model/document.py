@@ -52,6 +52,11 @@ class Node:
             raise self._wrong_kind(what, wanted)
         return self.value
 
+    def truth(self, what: str) -> bool:
+        if (written := self.text(what).lower()) not in ("true", "false"):
+            raise self.error(f"{what} must be true or false.")
+        return written == "true"
+
     def items(self, what: str) -> list["Node"]:
         if not isinstance(self.value, list):
             raise self._wrong_kind(what, "a list")

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
+from shs.model.functions import FUNCTIONS
+
 
 @dataclass(frozen=True)
 class Number:
@@ -21,7 +23,7 @@ class Name:
 class Call:
     """An operator or function. `+` and `*` take any number of terms; `a - b` is `a + neg(b)`, `a / b` is `a * inv(b)`.
 
-    `if` takes (condition, then, otherwise).
+    `if` takes (condition, then, otherwise). `list` holds the points of an `interp`.
     """
 
     op: str
@@ -30,20 +32,11 @@ class Call:
 
 Expr = Number | Name | Call
 
-FUNCTIONS: dict[str, Callable[..., float]] = {
-    "sqrt": math.sqrt,
-    "exp": math.exp,
-    "log": math.log,
-    "sin": math.sin,
-    "cos": math.cos,
-    "tan": math.tan,
-    "tanh": math.tanh,
-    "atan": math.atan,
-    "abs": abs,
-    "min": min,
-    "max": max,
-}
-SUMMARIES = ("mean", "integral", "final", "count")
+OF_EVENTS = ("count", "total", "average")  # their last argument names an event
+EXTREMES = {"highest": "max", "lowest": "min"}  # as they are written, with one argument
+SUMMARIES = ("mean", "integral", "final", "duration", *OF_EVENTS, *EXTREMES)  # of one path
+STATISTICS = ("E", "sd", "quantile", "cvar")  # across paths
+DURATION = Call("duration", ())
 COMPARISONS: dict[str, Callable[..., float]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -52,7 +45,7 @@ COMPARISONS: dict[str, Callable[..., float]] = {
     "==": operator.eq,
 }
 _OPERATIONS: dict[str, Callable[..., float]] = {
-    **FUNCTIONS,
+    **{name: function.value for name, function in FUNCTIONS.items()},
     **COMPARISONS,
     "+": lambda *terms: sum(terms),
     "neg": operator.neg,
@@ -89,9 +82,14 @@ def names(expr: Expr, *, skip: tuple[str, ...] = ()) -> list[str]:
     return list(dict.fromkeys(node.name for node in walk(expr, skip=skip) if isinstance(node, Name)))
 
 
-def substitute(expr: Expr, replace: Callable[[str], Expr]) -> Expr:
-    if isinstance(expr, Call):
-        return Call(expr.op, tuple(substitute(argument, replace) for argument in expr.args))
+def items(expr: Expr) -> tuple[Expr, ...]:
+    assert isinstance(expr, Call) and expr.op == "list"
+    return expr.args
+
+
+def substitute(expr: Expr, replace: Callable[[str], Expr], *, skip: tuple[str, ...] = ()) -> Expr:
+    if isinstance(expr, Call) and expr.op not in skip:
+        return Call(expr.op, tuple(substitute(argument, replace, skip=skip) for argument in expr.args))
     return replace(expr.name) if isinstance(expr, Name) else expr
 
 
@@ -104,6 +102,9 @@ def evaluate(expr: Expr, values: Mapping[str, float]) -> float:
     try:
         if expr.op == "if":
             return evaluate(expr.args[1 if evaluate(expr.args[0], values) else 2], values)
+        if expr.op == "interp":
+            points = ([evaluate(item, values) for item in items(each)] for each in expr.args[1:])
+            return _OPERATIONS[expr.op](evaluate(expr.args[0], values), *points)
         if expr.op == "*":
             product = 1.0
             for factor in expr.args:
@@ -125,7 +126,8 @@ def to_text(expr: Expr, outer: int = 0) -> str:
         return "pi" if expr.value == math.pi else f"({expr.value:.15g})" if expr.value < 0 else f"{expr.value:.15g}"
     level = PRECEDENCE.get(expr.op)
     if level is None:
-        return f"{expr.op}({', '.join(to_text(argument) for argument in expr.args)})"
+        text = ", ".join(to_text(argument) for argument in expr.args)
+        return f"[{text}]" if expr.op == "list" else f"{EXTREMES.get(expr.op, expr.op)}({text})" if text else expr.op
     if expr.op == "if":
         condition, then, otherwise = expr.args
         text = f"{to_text(then, 2)} if {to_text(condition, 2)} else {to_text(otherwise, 1)}"

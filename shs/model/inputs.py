@@ -134,9 +134,21 @@ def _distribution(what: str, node: Node, context: Context) -> Sequence:
         hint = suggestion(name, [*DISTRIBUTIONS, "choice", "empirical"])
         raise entries["dist"].error(f"unknown distribution '{name[:60]}'.{hint}")
     forms = DISTRIBUTIONS[name]
-    node.mapping(what, ["dist", *(argument for form in forms for argument in form.arguments)])
+    node.mapping(what, ["dist", *(argument for form in forms for argument in form.arguments), "min", "max"])
+    ends = tuple(key for key in ("min", "max") if key in entries)
     for form in forms:
-        if {"dist", *form.arguments} == entries.keys():
+        if {"dist", *form.arguments, *ends} == entries.keys():
+            if ends and form.discrete:
+                raise entries[ends[0]].key_error(
+                    f"'{ends[0]}' truncates only a continuous distribution, and {name} is discrete. "
+                    "Use 'choice', or clip the draw with min(...) or max(...) where it is used."
+                )
+            form = replace(
+                form,
+                arguments=form.arguments + ends,
+                requirements=form.requirements + ("min < max",) * (len(ends) == 2),
+                ends=form.ends + ends,
+            )
             arguments = {key: context.expression(entries[key], f"'{key}' of {what}") for key in form.arguments}
             return Law(name, form, arguments, node.place)
     wanted = " or ".join(" and ".join(f"'{argument}'" for argument in form.arguments) for form in forms)

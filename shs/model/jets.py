@@ -10,24 +10,15 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from shs.model.expressions import COMPARISONS, SUMMARIES, Call, Expr, Name, Number, to_text
+from shs.model.expressions import COMPARISONS, STATISTICS, SUMMARIES, Call, Expr, Name, Number, items, to_text
+from shs.model.functions import FUNCTIONS, SMOOTH
+from shs.model.parser import formula_of
 
 Jet = NDArray[np.float64]
 Sign = Callable[[Hashable, Jet, Jet], int]
 """Decides one comparison of the model: the sign of left − right."""
 
-_VALUE_AND_SLOPE: dict[str, Callable[[float], tuple[float, float]]] = {
-    "neg": lambda a: (-a, -1),
-    "inv": lambda a: (1 / a, -1 / a**2),
-    "sqrt": lambda a: (np.sqrt(a), 0.5 / np.sqrt(a)) if a > 0 else (0, 0),  # a flow may end at the domain's edge
-    "exp": lambda a: (np.exp(a), np.exp(a)),
-    "log": lambda a: (np.log(a), 1 / a),
-    "sin": lambda a: (np.sin(a), np.cos(a)),
-    "cos": lambda a: (np.cos(a), -np.sin(a)),
-    "tan": lambda a: (np.tan(a), 1 / np.cos(a) ** 2),
-    "tanh": lambda a: (np.tanh(a), 1 - np.tanh(a) ** 2),
-    "atan": lambda a: (np.arctan(a), 1 / (1 + a**2)),
-}
+_IMAGINARY_STEP = 1e-100  # gives the slope of a smooth function to round-off
 
 
 def fixed_jets(constants: Mapping[str, float], theta: Mapping[str, float]) -> tuple[Jet, dict[str, Jet]]:
@@ -60,24 +51,51 @@ class Scope:
             if expr.name not in self._jets:
                 self._jets[expr.name] = self(self._formulas[expr.name])
             return self._jets[expr.name]
-        if expr.op in SUMMARIES:
-            return self._jets[to_text(expr)]
+        if expr.op in (*SUMMARIES, *STATISTICS):
+            return self._summary(expr)
+        if expr.op == "interp":
+            return self._interp(expr)
         if expr.op == "if":
             return self(expr.args[1 if self(expr.args[0])[0] else 2])
         return self._apply(expr, [self(argument) for argument in expr.args])
 
+    def _summary(self, call: Call) -> Jet:
+        """A statistic that is not given is that of a single path."""
+        if (text := to_text(call) + "()" * (not call.args)) in self._jets:
+            return self._jets[text]
+        if call.op == "average":
+            return self(Call("total", call.args)) / self(Call("count", call.args[1:]))[0]
+        return self(call.args[0]) * (call.op != "sd") if call.op in STATISTICS else self._jets[text]
+
+    def _interp(self, call: Call) -> Jet:
+        x, xs, ys = self(call.args[0]), *([self(item) for item in items(each)] for each in call.args[1:])
+        k = sum(self._sign((id(call), place), x, point) > 0 for place, point in enumerate(xs))
+        if k in (0, len(xs)):
+            return ys[-1 if k else 0]
+        return ys[k - 1] + _product(_product(ys[k] - ys[k - 1], x - xs[k - 1]), _reciprocal(xs[k] - xs[k - 1]))
+
     def _apply(self, call: Call, jets: list[Jet]) -> Jet:
         first = jets[0]
-        if call.op in _VALUE_AND_SLOPE:
-            value, slope = _VALUE_AND_SLOPE[call.op](first[0])
-            return _with_value(value, slope * first)
+        if ufunc := SMOOTH.get(call.op):
+            step = _IMAGINARY_STEP * (abs(first[0]) or 1.0)
+            return _with_value(ufunc(first[0]), ufunc(first[0] + 1j * step).imag / step * first)
+        if formula := formula_of(call.op):
+            return Scope(self.one, dict(zip("ab", jets, strict=False)))(formula)
         if call.op in COMPARISONS:
             return COMPARISONS[call.op](self._sign(id(call), *jets), 0) * self.one
         match call.op:
             case "+":
                 return reduce(np.add, jets)
             case "*":
-                return reduce(lambda a, b: _with_value(a[0] * b[0], a[0] * b + b[0] * a), jets)
+                return reduce(_product, jets)
+            case "neg":
+                return -first
+            case "inv":
+                return _reciprocal(first)
+            case "floor":
+                return (FUNCTIONS["floor"].value(first[0]) if np.isfinite(first[0]) else first[0]) * self.one
+            case "sign":
+                return self._sign(id(call), first, 0 * first) * self.one
             case "^":
                 return _power(*jets)
             case "abs":
@@ -96,9 +114,17 @@ def _with_value(value: float, derivatives: Jet) -> Jet:
     return derivatives
 
 
+def _product(a: Jet, b: Jet) -> Jet:
+    return _with_value(a[0] * b[0], a[0] * b + b[0] * a)
+
+
+def _reciprocal(a: Jet) -> Jet:
+    return _with_value(1 / a[0], -1 / a[0] ** 2 * a)
+
+
 def _power(base: Jet, exponent: Jet) -> Jet:
     a, b = base[0], exponent[0]
     if a <= 0 < b and b % 1:
-        return 0 * base  # as for sqrt
+        return 0 * base  # a flow may end at the edge of the domain
     through_base = b * a ** (b - 1) * base if b else 0 * base
     return _with_value(a**b, through_base + (a**b * np.log(a) * exponent if a > 0 else 0))

@@ -7,12 +7,13 @@ from typing import Any
 
 from shs.errors import Caveat, InputError, suggestion
 from shs.model.automata import AUTOMATON_KEYS, AutomataReader
-from shs.model.checks import NameChecker, argument_faults, fixed_values
-from shs.model.context import Context, Role, check_name
+from shs.model.checks import Curve, NameChecker, argument_faults, curve_faults, curves_in, fixed_values
+from shs.model.context import Context, Role
 from shs.model.definitions import ordered
 from shs.model.document import Node, from_data
-from shs.model.expressions import SUMMARIES, Call, Expr, Name, difference, is_call, names, substitute, to_text, walk
+from shs.model.expressions import Expr
 from shs.model.inputs import read_input, with_shared_order, with_tables_copied
+from shs.model.metrics import MetricReader
 from shs.model.schema import ByMode, Constraint, Event, Levels, Modes, Parameter, Recorded, Sequence, Signal, Trace
 from shs.model.templates import Expander
 from shs.model.values import read_constants, read_horizon, read_parameters, spread
@@ -59,6 +60,8 @@ class Model:
     data_files: tuple[Path, ...]  # a table in memory counts as <table>, and its digest is in `input_specs`
     warnings: tuple[Caveat, ...]
     origin: Origin
+    curves: tuple[Curve, ...] = ()
+    unrecordable: dict[str, str] = field(default_factory=dict)  # the definitions that lack a value at times, and why
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}, theta={self.theta}>"
@@ -97,14 +100,15 @@ class Model:
         return build(origin)
 
     def _with_theta(self, origin: Origin) -> "Model | None":
-        """Only bounds, wholeness and the arguments of distributions depend on θ. `build` names a violation."""
+        """Only bounds, wholeness, curves and the arguments of distributions depend on θ. `build` names a violation."""
         theta = self.theta | spread(origin.theta, "theta", "parameter", self.parameters)
         parameters = {name: replace(old, value=theta[name]) for name, old in self.parameters.items()}
         for each in parameters.values():
             if not each.low <= each.value <= each.high or (each.integer and each.value % 1):
                 return None
-        faults = argument_faults(self.inputs, fixed_values(self.constants | theta, self.definitions))
-        return None if any(faults) else replace(self, parameters=parameters, origin=origin)
+        values = fixed_values(self.constants | theta, self.definitions)
+        has_faults = any(argument_faults(self.inputs, values)) or any(curve_faults(self.curves, values))
+        return None if has_faults else replace(self, parameters=parameters, origin=origin)
 
 
 def build(origin: Origin) -> Model:
@@ -129,9 +133,12 @@ def build(origin: Origin) -> Model:
     definitions = {name: by_mode for name, by_mode in definitions.items() if name not in levels}
     checker = NameChecker(context, reader, inputs, definitions)
     checker.check()
-    metrics = _metrics(top, context, checker)
+    metric_reader = MetricReader(context, checker)
+    metrics = metric_reader.read(top)
+    constraints = metric_reader.constraints(top.get("constraints", nothing), definitions)
+    curves = curves_in(context.uses)
     values = fixed_values(context.constants | {name: p.value for name, p in parameters.items()}, definitions)
-    for fault in argument_faults(inputs, values):
+    for fault in (*argument_faults(inputs, values), *curve_faults(curves, values)):
         raise InputError(fault)
     return Model(
         name=_text(top, "name") or (origin.file.stem if origin.file else "model"),
@@ -148,10 +155,12 @@ def build(origin: Origin) -> Model:
         events=reader.events,
         metrics=metrics,
         maximize="maximize" in top,
-        constraints=_constraints(top.get("constraints", nothing), metrics, definitions, context, checker),
+        constraints=constraints,
         data_files=tuple(dict.fromkeys(context.data_files)),
         warnings=tuple(dict.fromkeys(context.warnings)),
         origin=origin,
+        curves=curves,
+        unrecordable=checker.unrecordable(),
     )
 
 
@@ -197,41 +206,3 @@ def _recorded_span(inputs: dict[str, Sequence | Signal]) -> float | None:
     spans = [float(value.times[-1]) for value in inputs.values() if isinstance(value, Trace)]
     gaps = [value.span for value in inputs.values() if isinstance(value, Recorded) and value.span]
     return min(spans or gaps, default=None)
-
-
-def _metrics(top: dict[str, Node], context: Context, checker: NameChecker) -> dict[str, Expr]:
-    nodes = dict(top["metrics"].mapping("'metrics'"))
-    for key in ("objective", "maximize"):
-        if key in top:
-            if "objective" in nodes:
-                raise top[key].key_error("give only one of 'objective', 'maximize' and a metric named 'objective'.")
-            nodes["objective"] = top[key]
-    if not nodes:
-        raise top["metrics"].key_error("'metrics' needs at least one entry, such as 'level: mean(x)'.")
-    metrics: dict[str, Expr] = {}
-    for name, node in nodes.items():
-        check_name(name, node)
-        expr = context.expression(node, f"metric '{name}'", Role.METRIC)
-        checker.check_metric(context.uses[-1], metrics, nodes.keys() - context.kinds.keys())
-        metrics[name] = expr
-    return metrics
-
-
-def _constraints(
-    node: Node, metrics: dict[str, Expr], definitions: dict[str, ByMode], context: Context, checker: NameChecker
-) -> tuple[Constraint, ...]:
-    def written_out(name: str) -> Expr:
-        return substitute(definitions[name].cases[0], written_out) if name in definitions else Name(name)
-
-    constraints = []
-    for number, item in enumerate([] if node.value is None else node.items("'constraints'"), 1):
-        condition = context.expression(item, "a constraint", Role.METRIC, condition=True)
-        if not isinstance(condition, Call) or condition.op not in ("<=", ">="):
-            raise item.error("a constraint has the form 'a <= b' or 'a >= b'.")
-        checker.check_metric(context.uses[-1], metrics)
-        excess = difference(*condition.args[:: 1 if condition.op == "<=" else -1])
-        if metrics.keys() & names(excess) or any(is_call(part, *SUMMARIES) for part in walk(excess)):
-            constraints.append(Constraint(to_text(condition), excess, f"constraint {number}"))
-        else:
-            constraints.append(Constraint(to_text(condition), substitute(excess, written_out), None))
-    return tuple(constraints)

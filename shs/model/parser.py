@@ -1,15 +1,18 @@
 """The grammar of expressions. Text is parsed into a tree and never executed."""
 
+import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from itertools import pairwise
 
 from shs.errors import InputError, suggestion
 from shs.model import limits
 from shs.model.expressions import (
     COMPARISONS,
-    FUNCTIONS,
+    EXTREMES,
     PRECEDENCE,
+    STATISTICS,
     SUMMARIES,
     Call,
     Expr,
@@ -17,9 +20,11 @@ from shs.model.expressions import (
     Number,
     evaluate,
     is_condition,
+    items,
     names,
     to_text,
 )
+from shs.model.functions import FUNCTIONS
 
 NAME = r"[^\W\d]\w*"
 KEYWORDS = ("if", "else", "and", "or", "not")
@@ -34,8 +39,17 @@ _HINTS = {
     ",": "Decimals take a point.",
     "\u2212": "Write a plain '-'.",
 }
-_INFIX = {**PRECEDENCE, "-": PRECEDENCE["+"], "/": PRECEDENCE["*"], "**": PRECEDENCE["^"]}
+_INFIX = {**PRECEDENCE, "-": PRECEDENCE["+"], "/": PRECEDENCE["*"], "%": PRECEDENCE["*"], "**": PRECEDENCE["^"]}
 del _INFIX["not"], _INFIX["neg"]
+_FORMS = {  # how each call is written
+    **{name: f"{name}({', '.join('ab'[: function.arguments])})" for name, function in FUNCTIONS.items()},
+    **{name: f"{name}(x)" for name in ("mean", "integral", "final")},
+    **{name: f"{name}(x, event)" for name in ("total", "average")},
+    **{name: f"{name}(m)" for name in ("E", "sd")},
+    **{name: f"{name}(m, 0.95)" for name in ("quantile", "cvar")},
+    "count": "count(event)",
+    "interp": "interp(x, [0, 1], [5, 7])",
+}
 
 
 def parse(
@@ -45,9 +59,22 @@ def parse(
     condition: bool = False,
     indices: Mapping[str, float] | None = None,
     constants: Mapping[str, float] | None = None,
+    declared: Collection[str] = (),
 ) -> Expr:
-    """Parse a number-valued expression or a condition. `indices` and `constants` give the values of subscripts."""
-    return Parser(text, place, indices or {}, constants or {}).whole(condition)
+    """Parse a number-valued expression or a condition.
+
+    `indices` and `constants` give the values of subscripts, and `declared` has the members of vectors.
+    """
+    parser = Parser(text, place, indices or {}, constants or {})
+    parser.declared = declared
+    return parser.whole(condition)
+
+
+@functools.cache
+def formula_of(function: str) -> Expr | None:
+    """In the arguments a and b, if the function is made from others."""
+    formula = FUNCTIONS[function].formula if function in FUNCTIONS else None
+    return parse(formula) if formula else None
 
 
 class Parser:
@@ -59,6 +86,7 @@ class Parser:
             raise self.error(f"the expression is over the limit of {limits.EXPRESSION_CHARACTERS} characters")
         self.tokens = [*_TOKEN.findall(text), ""]
         self.position = self.depth = self.terms = 0
+        self.declared: Collection[str] = ()
 
     def error(self, cause: str, hint: str = "") -> InputError:
         shown = " ".join(self.text[:80].split()) + "..." * (len(self.text) > 80)
@@ -122,9 +150,11 @@ class Parser:
             return Call("if", (condition, self.typed(left, False), self.number()))
         if self.accept("^") or self.accept("**"):
             return Call("^", (self.typed(left, False), self.number(PRECEDENCE["*"])))
+        if self.accept("%"):
+            return Call("mod", (self.typed(left, False), self.number(level)))
         logical = self.peek() in ("and", "or")
         operators, parts = [], [self.typed(left, logical)]
-        while _INFIX.get(self.peek()) == level:
+        while _INFIX.get(self.peek()) == level and self.peek() != "%":
             operators.append(self.peek())
             self.position += 1
             part = self.typed(self.expression(level), logical)
@@ -162,16 +192,55 @@ class Parser:
         return Number(math.pi) if token == "pi" else Name(token)
 
     def call(self, function: str) -> Expr:
-        if function not in FUNCTIONS and function not in SUMMARIES:
-            hint = " Did you mean 'log'?" if function == "ln" else suggestion(function, [*FUNCTIONS, *SUMMARIES, "sum"])
+        if function not in _FORMS:
+            hints = {"ln": " Did you mean 'log'?", "duration": " Write 'duration' with no brackets."}
+            hint = hints.get(function) or suggestion(function, [*_FORMS, "sum"])
             raise self.error(f"unknown function '{function[:40]}'", hint)
-        arguments = [self.number()]
-        while self.accept(","):
-            arguments.append(self.number())
+        arguments = self.listed(self.points if function == "interp" else self.number)
         self.expect(")")
-        if (function in ("min", "max")) != (len(arguments) > 1):
-            raise self.error(f"{function} takes {'one argument' if len(arguments) > 1 else 'two or more arguments'}")
-        return Call(function, tuple(arguments))
+        if function in ("min", "max"):
+            extreme = next(op for op, written in EXTREMES.items() if written == function)
+            return Call(function if len(arguments) > 1 else extreme, arguments)
+        wanted = 3 if function == "interp" else _FORMS[function].count(",") + 1
+        if len(arguments) != wanted:
+            count = ("one argument", "two arguments", "three arguments")[wanted - 1]
+            raise self.error(f"{function} takes {count}", f" Write {_FORMS[function]}." * (wanted > 1))
+        if function == "interp":
+            self.check_points(*arguments[1:])
+        return Call(function, arguments)
+
+    def listed(self, later: Callable[[], Expr]) -> tuple[Expr, ...]:
+        found = [self.number()]
+        while self.accept(","):
+            found.append(later())
+        return tuple(found)
+
+    def points(self) -> Expr:
+        """A list in brackets, or the name of a vector."""
+        if self.accept("["):
+            listed = self.listed(self.number)
+            self.expect("]")
+            return Call("list", listed)
+        vector = self.peek()
+        members = sorted(
+            (int(name[len(vector) + 1 :]), name)
+            for name in self.declared
+            if re.fullmatch(rf"{re.escape(vector)}_[0-9]+", name)
+        )
+        if not members:
+            raise self.unexpected("a list such as [0, 1], or the name of a vector of parameters or constants,")
+        self.position += 1
+        return Call("list", tuple(Name(name) for _, name in members))
+
+    def check_points(self, xs: Expr, ys: Expr) -> None:
+        if len(items(xs)) != len(items(ys)):
+            cause = f"interp has {len(items(xs))} values in xs and {len(items(ys))} in ys"
+            raise self.error(cause, " Give one of each for every point.")
+        if len(items(xs)) > limits.INDEX_RANGE:
+            raise self.error(f"interp is over the limit of {limits.INDEX_RANGE} points", " Use a trace.")
+        known = [evaluate(x, {}) for x in items(xs) if _is_literal(x)]
+        if not all(low < high for low, high in pairwise(known)):
+            raise self.error("the xs of interp must rise", " Sort the points. For a step, use an 'if'.")
 
     def integer(self) -> int:
         """A subscript or the end of a range."""
@@ -230,7 +299,7 @@ class Parser:
                     raise self.error(f"the power is too large: the limit for exponents is {limits.EXPONENT}")
             for position, argument in enumerate(expr.args):
                 self.check_size(argument, 1.0 if expr.op == "^" and position else power, depth + 1)
-            if expr.op in SUMMARIES:
+            if expr.op == "list":
                 return
         if isinstance(expr, Call) and expr.op == "inv":
             expr = Call("*", (Number(1.0), expr))
@@ -241,5 +310,5 @@ class Parser:
 
 def _is_literal(expr: Expr) -> bool:
     if isinstance(expr, Call):
-        return expr.op not in SUMMARIES and all(map(_is_literal, expr.args))
+        return expr.op not in (*SUMMARIES, *STATISTICS) and all(map(_is_literal, expr.args))
     return isinstance(expr, Number)

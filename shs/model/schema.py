@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from shs.model import limits
 from shs.model.distributions import Distribution
 from shs.model.expressions import Expr
 
@@ -28,6 +29,10 @@ class Law:
     distribution: Distribution
     arguments: dict[str, Expr]
     place: str
+
+    @property
+    def is_truncated(self) -> bool:
+        return "min" in self.arguments or "max" in self.arguments
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,10 @@ class Event:
     trigger: str
     expr: Expr
     resets: dict[str, Expr] = field(default_factory=dict)
+    stop: bool = False
+    follows: str | None = None
+    carry: dict[str, Expr] = field(default_factory=dict)
+    most_pending: int = limits.PENDING
 
 
 @dataclass(frozen=True)

@@ -96,12 +96,8 @@ def _parameters(node: Node, context: Context) -> Iterator[tuple[str, Parameter, 
                 low, high = _bound(bounds[0], low, context), _bound(bounds[1], high, context)
                 if low > high:
                     raise parts["bounds"].error(f"the bounds of '{key}' must be [low, high], with the low one first.")
-            if "integer" in parts:
-                written = parts["integer"].text(f"'integer' of '{key}'").lower()
-                if written not in ("true", "false"):
-                    raise parts["integer"].error(f"'integer' of '{key}' must be true or false.")
-                if integer := written == "true":
-                    low, high = float(np.ceil(low)), float(np.floor(high))
+            if "integer" in parts and (integer := parts["integer"].truth(f"'integer' of '{key}'")):
+                low, high = float(np.ceil(low)), float(np.floor(high))
             entry = replace(parts["value"], key_place=entry.key_place)
         for name, item in _components(key, entry):
             context.declare(name, "parameter", item)

@@ -13,6 +13,7 @@ from shs.errors import InputError
 from shs.model import Model
 from shs.model.checks import arguments_of
 from shs.model.expressions import Expr, Name, is_call, names, to_text, walk
+from shs.model.functions import FUNCTIONS, SMOOTH
 from shs.model.jets import Jet, Scope
 from shs.model.parser import parse
 from shs.model.schema import Choice, Law, Sequence, Source
@@ -30,7 +31,7 @@ _PIVOTS = {
 }
 _PIVOT_EXPRESSIONS = {key: parse(text) for key, text in _PIVOTS.items()}
 _SHAPES = {"gamma": ("shape",), "beta": ("a", "b")}  # arguments for which there is no such z in closed form
-_DISCRETE = ("bernoulli", "poisson")
+_BRANCHING = [name for name in FUNCTIONS if name not in (*SMOOTH, "sqrt")]
 
 
 class Draws:
@@ -67,7 +68,7 @@ class Draws:
         unknown = [name for name in used if name not in draws]
         if result is not None and not self._moves_with_theta(expr, scope):
             return result * scope.one
-        if result is None or len(unknown) > 1 or any(is_call(part, "if", "min", "max", "abs") for part in walk(expr)):
+        if result is None or len(unknown) > 1 or any(is_call(part, "if", *_BRANCHING) for part in walk(expr)):
             raise InputError(f"'{to_text(expr)}' needs the draw of '{unknown[0]}'. Give it in a column of that name.")
         scope = scope.including(draws)
         value = _solve(expr, unknown[0], result, scope)
@@ -92,12 +93,14 @@ def _solve(expr: Expr, unknown: str, result: float, scope: Scope) -> float:
 
 def _law_derivative(law: Law, value: float, arguments: dict[str, Jet], one: Jet) -> Jet:
     derivative = 0 * one[1:-1]
+    if law.is_truncated:
+        raise InputError("a log cannot serve a parameter of a truncated distribution. Simulate the model.")
     if pivot := _PIVOT_EXPRESSIONS.get((law.name, law.distribution.arguments[0])):
         draw = value * one
         draw[-1] = 1
         z = Scope(one, {**arguments, "u": draw})(pivot)
         derivative -= z[1:-1] / z[-1]
-    elif law.name not in (*_SHAPES, *_DISCRETE):
+    elif law.name not in _SHAPES and not law.distribution.discrete:
         raise InputError(f"the derivative of an observed draw is not known for the {law.name} distribution.")
     shapes = {name: arguments[name][0] for name in _SHAPES.get(law.name, ())}
     scale = arguments["scale"][0] if "scale" in arguments else 1.0

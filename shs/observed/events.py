@@ -16,6 +16,7 @@ from shs.observed.event_log import EventLog
 from shs.observed.monitor import check_number
 from shs.observed.replay import Replay
 from shs.observed.result import LogEstimate, metric_estimate
+from shs.observed.unserved import refuse_unserved
 from shs.simulation import Simulator
 from shs.simulation.batches import BATCH_MEANS, BATCHES, FEWEST_EVENTS, Summaries, metric_errors, metric_jets
 from shs.simulation.machine import Floats
@@ -40,6 +41,7 @@ def estimate_from_events(
     """
     margin = _MARGIN if margin is None else margin
     check_number("margin", margin, positive=True)
+    refuse_unserved(model)
     path = EventLog(log, model, **options)
     times = np.append(path.table.times[path.table.times < path.horizon], path.horizon)
     states = np.empty((len(times), len(model.states), 1 + len(model.theta)))

@@ -33,6 +33,7 @@ class Replay:
         self.dynamics.modes |= modes
         self.motion = Motion(self.dynamics)
         self.counts: Counter[str] = Counter()
+        self._totals = {call: 0 * self.dynamics.one for call in self.dynamics.summaries if call.op == "total"}
         self.warnings: dict[str, Caveat] = {}
         self._guards, self._draws = Guards(self.motion, margin), Draws(model)
         self._clocks = Clocks(self.dynamics, self._draws, margin)
@@ -60,12 +61,14 @@ class Replay:
                 raise InputError(f"the mode is '{names[mode]}', but the model gives '{names[expected]}'.")
 
     def summaries(self) -> dict[Call, Jet]:
-        """Each mean, integral, final value and count of the metrics, for the path so far. A mean is not yet divided."""
+        """Each summary in the metrics, for the path so far. A mean is not yet divided."""
         scope, rows = self.dynamics.scope(self.motion.time * self.dynamics.one, self.motion.x), self.dynamics.rows
         jets = {}
         for summary in self.dynamics.summaries:
             if summary.op == "count":
                 jets[summary] = self.counts[to_text(summary.args[0])] * scope.one
+            elif summary.op == "total":
+                jets[summary] = self._totals[summary]
             else:
                 jets[summary] = scope(summary.args[0]) if summary.op == "final" else self.motion.x[rows[summary]].copy()
         return jets
@@ -130,6 +133,9 @@ class Replay:
 
     def _reset(self, name: str, values: Values, x: Jet) -> None:
         event, rows, before = self.model.events[name], self.dynamics.rows, self._scope(x.copy())
+        for call in self._totals:
+            if to_text(call.args[1]) == name:
+                self._totals[call] = self._totals[call] + self._draws.explain(call.args[0], None, before, values)
         for state, expr in event.resets.items():
             x[rows[state]] = self._draws.explain(expr, values.get(state), before, values)
         if event.trigger == "rate":

@@ -8,19 +8,20 @@ import numpy as np
 
 from shs.engine.structure import metrics_of, summaries_in
 from shs.model import Model
-from shs.model.expressions import Call, Expr, to_text
+from shs.model.expressions import DURATION, EXTREMES, Call, to_text
 from shs.model.jets import Jet, Scope, fixed_jets
 from shs.simulation.machine import Floats, Machine
 from shs.simulation.simulator import Simulator
 
 Summaries = Mapping[Call, Jet]
-"""The `mean`, `integral`, `final` and `count` calls of a model's metrics. A mean is not yet divided by the time."""
+"""Those of `summaries_of`. A mean is not yet divided by the time."""
 
 BATCHES = 32
 BATCH_DEGREES = BATCHES - 1  # of freedom
 BATCH_MEANS = "batch means"
 FEWEST_EVENTS = 2 * BATCHES  # a shorter path gets no error bars
 _MOST_CORRELATION = 0.9
+_NO_SUMS = ("final", *EXTREMES)
 
 
 def batch_errors(simulator: Simulator) -> tuple[Floats, Floats, str] | None:
@@ -43,27 +44,28 @@ def path_batches(simulator: Simulator, model: Model) -> list[tuple[float, Summar
             machine.run()
         if end > simulator.warmup:
             batches.append((end - machine.s.start, _window_summaries(model, machine)))
-    return batches if machine.s.events >= FEWEST_EVENTS else []
+    return batches if machine.s.events >= FEWEST_EVENTS and not machine.s.has_stopped else []
 
 
 def summaries_of(model: Model) -> list[Call]:
-    return summaries_in(model.metrics.values())
+    """With each average as a total and a count."""
+    calls = []
+    for call in summaries_in(model.metrics.values()):
+        calls += [Call("total", call.args), Call("count", call.args[1:])] if call.op == "average" else [call]
+    return [call for call in dict.fromkeys(calls) if call != DURATION]
 
 
 def _window_summaries(model: Model, machine: Machine) -> Summaries:
-    """The kernel keeps its integrals, and its counts, in the order in which the metrics first mention them."""
-    s, states, width = machine.s, machine.program.layout.states, len(model.theta)
-    rows = (row for row, label in enumerate(states) if label.startswith("integral("))
-    integrals = (np.array([s.x[row], *np.resize(s.dx[row], width), 0]) for row in rows)
-    counts = (np.array([count, *[0] * width, 0]) for count in s.count)
-    kept: dict[tuple[bool, Expr], Jet] = {}
-    summaries = {}
-    for call in summaries_of(model):
-        key = call.op == "count", call.args[0]
-        if call.op != "final" and key not in kept:
-            kept[key] = next(counts if call.op == "count" else integrals)
-        summaries[call] = np.zeros(width + 2) if call.op == "final" else kept[key]
-    return summaries
+    s, accumulators, width = machine.s, machine.program.layout.accumulators, len(model.theta)
+
+    def jet(call: Call) -> Jet:
+        if call.op in _NO_SUMS:
+            return np.zeros(width + 2)
+        row = accumulators[to_text(Call("integral", call.args) if call.op == "mean" else call)]
+        numbers = (s.count[row], *[0] * width) if call.op == "count" else (s.x[row], *np.resize(s.dx[row], width))
+        return np.array([*numbers, 0])
+
+    return {call: jet(call) for call in summaries_of(model)}
 
 
 def batch_stderr(batches: Floats) -> Floats:
@@ -80,6 +82,7 @@ def metric_jets(model: Model, summaries: Summaries, span: float) -> Floats:
     """A row for each metric: its value, then its gradient."""
     one, jets = fixed_jets(model.constants, model.theta)
     jets |= {to_text(call): jet / span if call.op == "mean" else jet for call, jet in summaries.items()}
+    jets[DURATION.op + "()"] = span * one
     scope = Scope(one, jets, {name: by_mode.cases[0] for name, by_mode in model.definitions.items()})
     rows = []
     with np.errstate(all="ignore"):
@@ -98,14 +101,14 @@ def pseudo_values(model: Model, batches: Sequence[tuple[float, Summaries]]) -> F
     """Of the jackknife, which leaves out one batch at a time, but for a constant.
 
     For a time average they are the batch means, and they also serve ratios and other functions of them. A final
-    value is not an average, and has NaN.
+    or extreme value is not an average, and has NaN.
     """
     span = sum(length for length, _ in batches)
     totals = {call: sum(summaries[call] for _, summaries in batches) for call in batches[0][1]}
     left_out = []
     for length, summaries in batches:
         rest = {
-            call: (total - summaries[call]) * (math.nan if call.op == "final" else span / (span - length))
+            call: (total - summaries[call]) * (math.nan if call.op in _NO_SUMS else span / (span - length))
             for call, total in totals.items()
         }
         left_out.append(metric_jets(model, rest, span))

@@ -78,6 +78,9 @@ def _run_in_lanes(program: Program, paths: Paths, thetas: Floats, stop: threadin
     while watches:
         kernel.run(memory, machine.thetas, program.tables, machine.results, TURN)
         words[:] = memory.T
+        if outgrown := [s for _, s in watches if s.status == status.OUTGROWN]:
+            program.enlarge(outgrown[0])
+            return _run_in_lanes(program, paths, thetas, stop)
         if records["status"].max() > status.DONE or (stop and stop.is_set()):
             return None
         watches = [(watch, s) for watch, s in watches if s.status == status.RUNNING]

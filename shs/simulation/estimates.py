@@ -72,6 +72,16 @@ class MetricEstimate(Estimate):
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A state or a definition over time. At each time, 90% of the paths lie between `low` and `high`."""
+
+    time: tuple[float, ...]
+    estimates: tuple[MetricEstimate, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Simulation:
     """`error_method` says where the standard errors come from."""
 
@@ -82,6 +92,7 @@ class Simulation:
     error_method: str
     compile_seconds: float
     run_seconds: float
+    curves: dict[str, Curve] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -44,13 +44,21 @@ _MESSAGES = {
         "the delay of {event} is {detail}, and must be at least 0. Use a distribution of positive values, "
         "or max(..., 0).",
     ),
-    status.BAD_ARGUMENT: ("bad_argument", "{requirement}. Keep its arguments in range, with bounds or max(...)."),
+    status.STOPPED_EARLY: (
+        "stopped_early",
+        "the path stops within the warm-up, which lasts until t = {detail}, so its metrics cover no time. "
+        "Shorten warmup=, or leave it out.",
+    ),
+    status.TOO_MANY_PENDING: (
+        "too_many_pending",
+        "more than {detail} firings of {event} are pending. If that is meant, raise the event's 'most_pending'.",
+    ),
     status.NEGATIVE_RATE: ("negative_rate", "the rate of {event} is negative. Write max(..., 0) if it should pause."),
 }
 
 
 def where(s: Any) -> str:
-    return f"path {s.path}, t = {s.t:.9g}"
+    return f"path {s.path}, t = {s.detail if s.status == status.NEGATIVE_RATE else s.t:.9g}"
 
 
 def event_name(layout: Layout, event: int) -> str:
@@ -71,7 +79,7 @@ def failure(structure: Structure, layout: Layout, s: Any) -> ShsError:
 
     moving = {row: name for name, row in zip(layout.states, layout.series_rows, strict=True) if row >= 0}
     broken = [name for name, value in zip(layout.states, s.x, strict=False) if not np.isfinite(value)]
-    code, template = _MESSAGES[s.status]
+    code, template = (layout.requirements[s.culprit][0], "{unmet}") if s.status == status.UNMET else _MESSAGES[s.status]
     message = template.format(
         state=broken[0]
         if broken
@@ -80,9 +88,9 @@ def failure(structure: Structure, layout: Layout, s: Any) -> ShsError:
         largest=moving[max(moving, key=lambda row: abs(s.v[row, 1]))] if moving else "time",
         guard=among(layout.guards),
         metric=among(layout.metrics),
-        requirement=among(layout.requirements),
+        unmet=among([text for _, text in layout.requirements]),
         event=among([event_name(layout, event) for event in range(len(layout.events))]),
-        detail=f"{s.detail:g}",
+        detail=f"{s.detail:.9g}",
     )
     if s.firings > s.firings_at_start:
         message += f" The last event was {event_name(layout, s.recent_events[(s.firings - 1) % HISTORY])}."

@@ -9,6 +9,10 @@ class Fields:
     """The record's fields as attributes, ten times as fast as numpy's own. Arrays are views, and scalars are live."""
 
     def __init__(self, memory: NDArray[Any]) -> None:
+        self.move_to(memory)
+
+    def move_to(self, memory: NDArray[Any]) -> None:
+        vars(self).clear()
         vars(self).update(_memory=memory, _scalars={})
 
     def _scalar(self, name: str) -> Any:

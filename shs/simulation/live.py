@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shs.engine.layout import TIE
+from shs.engine.structure import pooled_metrics
 from shs.errors import InputError
 from shs.model.expressions import Call, Expr, difference, evaluate, walk
 from shs.simulation.machine import Floats, Machine, Program, notes_of
@@ -18,6 +19,11 @@ _HOLDS_ABOVE = {">": 1.0, ">=": 1.0, "<": -1.0, "<=": -1.0}
 
 class LivePath:
     def __init__(self, program: Program, path: int, thetas: Floats) -> None:
+        if any(event.stop for event in program.model.events.values()) or pooled_metrics(program.model):
+            raise InputError(
+                f"{program.model.file or program.model.name}: a path that never restarts cannot serve 'stop', E, sd, "
+                "quantile or cvar. Simulate or optimize the model off line."
+            )
         self._program = program
         self._machine = Machine(program, range(path, path + 1), thetas)
         self._excesses = [
@@ -90,7 +96,7 @@ class LivePath:
     def restart_derivatives(self) -> None:
         """From here on, gradients are those of a change in θ that begins now."""
         s = self._machine.s
-        s.dx[:] = s.ddue[:] = s.tau[:] = s.shifted = 0
+        s.dx[:] = s.ddue[:] = s.tau[:] = s.pending[:, :, s.entry_values :] = s.shifted = 0
 
     @functools.cached_property
     def _stamp(self) -> bytes:

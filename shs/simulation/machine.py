@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shs.engine import status
 from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel, widened
-from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME
+from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME, is_fixed
 from shs.engine.structure import Derivatives, Structure
 from shs.model import Model
 from shs.simulation.failures import failure
@@ -24,21 +24,30 @@ Floats = NDArray[np.float64]
 TURN = 100_000  # passes through the event loop in one call; Ctrl-C is seen between calls
 _UNCOMPILED_PACE = 0.005  # Python is slower, so it gets shorter turns and less patience
 _CROWD = 1e-12
+_GROWTH = 4  # of the room for pending firings
 
 
 class Program:
     """A kernel with one model's numbers. It pickles without the kernel, which the receiver loads for itself."""
 
     def __init__(
-        self, model: Model, seed: int, tolerance: float, warmup: float, gradients: Derivatives, compiled: bool = True
+        self,
+        model: Model,
+        seed: int,
+        tolerance: float,
+        warmup: float,
+        gradients: Derivatives,
+        compiled: bool = True,
+        windows: int = 1,
     ) -> None:
-        self.settings = model, seed, tolerance, warmup, gradients, compiled
+        self.settings = model, seed, tolerance, warmup, gradients, compiled, windows
         self.model, self.structure, self.compiled = model, Structure(model), compiled
         self.pace = 1.0 if compiled else _UNCOMPILED_PACE
         started = time.perf_counter()
         make = compiled_kernel if compiled else uncompiled_kernel
         self.kernel: Kernel = make(self.structure, taylor_order(tolerance), bool(model.parameters) and gradients)
         self.layout = layout = self.kernel.layout
+        self.width = windows * layout.width
         self.compile_seconds = time.perf_counter() - started
         self._sprints = layout.can_sprint
         self._wide: dict[bool, Kernel] = {}
@@ -47,7 +56,7 @@ class Program:
         self.blank = layout.blank()
         s = self.blank[0]
         s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
-        s.most_events = np.inf
+        s.most_events, s.windows = np.inf, windows
         s.first_unit = 1.0 if layout.polynomial else model.horizon
         rows = [len(table) for table in self.structure.tables]
         numbers: dict[str, list[Any]] = {
@@ -69,6 +78,13 @@ class Program:
                 self._wide[self._sprints] = widened(self.kernel, self._sprints)
                 self.compile_seconds += time.perf_counter() - started
             return self._wide[self._sprints]
+
+    def enlarge(self, s: Any) -> None:
+        """For a path that has outgrown its record. Those that start later get the larger one too."""
+        with self._lock:
+            if np.max(s.heap_size) >= (room := int(self.blank[0].room)) > 0:
+                larger = replace(self.layout, sizes=self.layout.sizes | {"room": _GROWTH * room})
+                self.blank = moved(self.blank, larger.blank())
 
     def stop_sprinting(self) -> None:
         with self._lock:
@@ -94,12 +110,14 @@ class Trials:
 
     numbers: NDArray[np.int64]
     most_events: float = np.inf
+    are_pooled: bool = False
+    """They share their θ, and give the metrics across paths. Otherwise those columns hold mere stand-ins."""
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, rows: slice | list[int]) -> "Trials":
-        return Trials(self.numbers[rows], self.most_events)
+        return replace(self, numbers=self.numbers[rows])
 
 
 Paths = range | Trials
@@ -108,6 +126,15 @@ Paths = range | Trials
 def copies(memory: NDArray[Any], count: int) -> NDArray[Any]:
     """Of an array of one record, by its bytes: numpy would copy field by field."""
     return np.frombuffer(bytearray(memory.tobytes() * count), memory.dtype)
+
+
+def moved(memory: NDArray[Any], blank: NDArray[Any]) -> NDArray[Any]:
+    """A record's content in a copy of a larger one."""
+    larger = copies(blank, 1)
+    for name in memory.dtype.names or ():
+        if name != "room" and not is_fixed(memory.dtype[name]):
+            larger[name][tuple(map(slice, memory[name].shape))] = memory[name]
+    return larger
 
 
 def notes_of(memory: NDArray[Any]) -> dict[int, Note]:
@@ -122,7 +149,7 @@ class Machine:
         self.program = program
         self.memory = copies(program.blank, 1)
         self.s = s = Fields(self.memory)
-        self.results = np.empty((len(paths), program.layout.width))
+        self.results = np.empty((len(paths), program.width))
         s.phase, s.rows = NEW_PATH, len(paths)
         if isinstance(paths, Trials):
             thetas = np.column_stack([np.broadcast_to(thetas, (len(paths), thetas.shape[1])), paths.numbers])
@@ -137,24 +164,32 @@ class Machine:
         s = self.s
         if s.status == status.DONE:
             s.status, s.phase, s.path, s.row = status.RUNNING, NEW_WINDOW, s.path - s.path_step, 0
-        s.horizon, s.warmup = until, 0.0
+        s.horizon, s.warmup, s.windows = until, 0.0, 1
 
     def turn(self, passes: int | None = None) -> bool:
         """Run for a while, and say whether all is done."""
         s, passes = self.s, int(TURN * self.program.pace) if passes is None else passes
         opening = s.phase != RESUME  # that takes a pass of its own
         self.program.kernel.run(self.memory, self.thetas, self.program.tables, self.results, passes + opening)
-        if s.status == status.RUNNING:
+        if s.status == status.OUTGROWN:
+            self.program.enlarge(s)
+            self._house(moved(self.memory, self.program.blank))
+            s.status = status.RUNNING
+        elif s.status == status.RUNNING:
             self._watch.check(s, passes)
         elif s.status != status.DONE:
             raise failure(self.program.structure, self.program.layout, s)
         return bool(s.status == status.DONE)
 
+    def _house(self, memory: NDArray[Any]) -> None:
+        self.memory = memory
+        self.s.move_to(memory)
+
     def pass_over(self) -> bool:
         """Leave NaN for the trial that has failed, and say whether another follows."""
         row, self.results[self.s.row] = self.s.row + 1, np.nan
         kept = {name: getattr(self.s, name) for name in ("rows", "theta_stride", "most_events")}
-        self.memory[:] = self.program.blank
+        self._house(copies(self.program.blank, 1))
         for name, value in (kept | {"row": row, "phase": NEW_PATH}).items():
             setattr(self.s, name, value)
         return row < len(self.results)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shs.engine.layout import AT_END, AT_KINK, GRAZING, TIE, Layout
+from shs.engine.layout import AT_END, AT_KINK, AT_LIMIT, GRAZING, TIE, Layout
 from shs.errors import Caveat
 from shs.simulation.failures import event_name
 from shs.simulation.machine import Floats, Note
@@ -22,11 +22,13 @@ class Sample:
 
 
 def sample_of(layout: Layout, results: Floats, events: int, notes: dict[int, Note]) -> Sample:
-    """With a column for each result of the kernel."""
-    metrics = len(layout.metrics) + len(layout.unreported)
-    gradients = results[:, metrics:].reshape(len(results), metrics, layout.sizes["gradients"])
+    """With a column for each result of the kernel, and with several windows for each of them in turn."""
+    outputs, windows = len(layout.metrics) + len(layout.unreported), results.shape[1] // layout.width
+    by_window = results.reshape(len(results), windows, layout.width)
+    values = by_window[:, :, :outputs].reshape(len(results), windows * outputs)
+    gradients = by_window[:, :, outputs:].reshape(*values.shape, layout.sizes["gradients"])
     warnings = tuple(_WARNINGS[kind](layout, note) for kind, note in sorted(notes.items()))
-    return Sample(results[:, :metrics], gradients, events, warnings)
+    return Sample(values, gradients, events, warnings)
 
 
 def _tie(layout: Layout, note: Note) -> Caveat:
@@ -49,6 +51,12 @@ def _tie(layout: Layout, note: Note) -> Caveat:
 
 
 def _grazing(layout: Layout, note: Note) -> Caveat:
+    if note.event == AT_LIMIT:
+        return Caveat(
+            "grazing",
+            f"On path {note.path}, {layout.guards[note.guard]} tends to 0, and from t = {note.time:.9g} on it cannot "
+            "be told from 0. The slightest change decides whether it gets there. Move the threshold off that limit.",
+        )
     return Caveat(
         "grazing",
         f"On path {note.path} at t = {note.time:.9g}, {layout.guards[note.guard]} reaches 0 with no slope. The time "

@@ -6,7 +6,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
@@ -16,16 +16,18 @@ from numpy.typing import ArrayLike
 
 from shs.engine.kernel import DEFAULT_TOLERANCE, LANES
 from shs.engine.layout import TIE
-from shs.engine.structure import Derivatives
-from shs.errors import InputError
+from shs.engine.structure import Derivatives, pooled_metrics
+from shs.errors import InputError, RunError
 from shs.model import Model
 from shs.model.schema import Trace
 from shs.model.values import finite_number
 from shs.simulation.blocks import Block, earliest, run_block, share_of
 from shs.simulation.live import LivePath
 from shs.simulation.machine import Floats, Paths, Program, Trials
+from shs.simulation.pooling import Pool, Pooling, refuse_spread
 from shs.simulation.sample import Sample, sample_of
 from shs.simulation.trajectory import Trajectory, record
+from shs.simulation.warmup import warmup_caveats
 
 _USUAL_BLOCKS, _MOST_BLOCKS = 4, 16  # for each thread; a cluster gets the most
 _USUAL_BLOCK = 256  # paths
@@ -77,6 +79,8 @@ class Simulator:
     surely, or if the gradient comes out as 0 on every path. `influences` holds the pairs that are connected at all.
     """
 
+    windows = 1
+
     def __init__(
         self,
         model: Model,
@@ -94,7 +98,8 @@ class Simulator:
             raise InputError(f"tolerance={tolerance}: it must lie between 1e-16 and 0.01.")
         self.tolerance, self.executor = tolerance, executor
         self.workers = _all_cores() if workers is None else min(whole_number(workers, "workers", 1), 256)
-        self.program = Program(model, whole_number(seed, "seed", 0), tolerance, warmup, gradients, compiled)
+        seed = whole_number(seed, "seed", 0)
+        self.program = Program(model, seed, tolerance, warmup, gradients, compiled, self.windows)
         self._paths_run, self._seconds_per_path = 0, math.inf
         layout = self.program.layout
         self.metrics, self.parameters, self.random = tuple(layout.metrics), tuple(model.parameters), layout.random
@@ -102,10 +107,31 @@ class Simulator:
         self.influences = {(metric, parameter) for metric, parameter in layout.influences}
         self.discontinuous = {(metric, parameter): why for metric, parameter, why in layout.discontinuous}
         self.suspect = {(metric, parameter): why for metric, parameter, why in layout.suspect}
+        self.warnings = (*model.warnings, *(warmup_caveats(model) if warmup else ()))
+        pooled = pooled_metrics(model)
+        if pooled and model.data_files and not self.random:
+            refuse_spread(model, "a trace")
+        self.pooling = Pooling(model, self.outputs, gradients == "score" and bool(model.parameters)) if pooled else None
+        self._pool: Pool | None = self.pooling
+        self.without_score = {
+            name: f"metric '{name}' takes a quantile"
+            for name in pooled
+            if any(c.op == "quantile" for c in pooled[name])
+        }
+
+    def kin(self, column: int) -> Iterable[int]:
+        """The outputs that are taken to jump if this one does."""
+        return ()
+
+    def linearize(self, paths: range) -> None:
+        """From now on, each path's share in a metric across paths is what it would be among these."""
+        if self.pooling:
+            thetas = self._thetas(None, 1)
+            self._pool = self.pooling.linearized(self._sample(paths, thetas), thetas[0])
 
     def variant(self, gradients: Derivatives, share: float = 1.0) -> "Simulator":
         """The same paths with other derivatives, or for a share of the horizon."""
-        _, seed, tolerance, warmup, _, compiled = self.program.settings
+        _, seed, tolerance, warmup, _, compiled, _ = self.program.settings
         model = replace(self.model, horizon=share * self.horizon)
         machines: dict[str, Any] = {"workers": self.workers, "executor": self.executor, "compiled": compiled}
         return Simulator(model, seed=seed, tolerance=tolerance, warmup=share * warmup, gradients=gradients, **machines)
@@ -132,7 +158,8 @@ class Simulator:
     ) -> Sample:
         """The metrics and gradients of these paths. `theta` is one vector, or has a row for each path.
 
-        `progress` is told how many of them are done.
+        `progress` is told how many of them are done. For a metric across paths, the mean of the rows is its value on
+        these paths, and their spread gives its standard error.
         """
         return self.run_outputs(paths, theta, progress).first_columns(len(self.metrics))
 
@@ -141,13 +168,25 @@ class Simulator:
     ) -> Sample:
         """The same for all `outputs`, which add to the metrics what the estimators need."""
         thetas = self._thetas(theta, len(paths))
+        sample = self._sample(paths, thetas, progress)
+        if not (self._pool and len(paths)):
+            return sample
+        if not isinstance(paths, Trials):
+            return self._pool(sample, thetas)
+        if not paths.are_pooled:
+            return sample if self._pool is self.pooling else self._pool(sample, thetas)
+        with contextlib.suppress(RunError):
+            if not np.isnan(sample.values[:, 0]).any():
+                return self._pool(sample, thetas)
+        return replace(sample, values=np.nan * sample.values)
+
+    def _sample(self, paths: Paths, thetas: Floats, progress: Callable[[int], None] | None = None) -> Sample:
         results, events, notes = self._run(paths, thetas, progress)
-        if isinstance(paths, Trials):
-            return sample_of(self.program.layout, results, events, {})
-        if TIE in notes and not np.array_equal(inside := self._off_bounds(thetas), thetas):
-            gradients = slice(len(self.outputs), None)  # at a bound, only one side of a tie exists
-            results[:, gradients] = self._run(paths, inside)[0][:, gradients]
-        return sample_of(self.program.layout, results, events, notes)
+        sample = sample_of(self.program.layout, results, events, {} if isinstance(paths, Trials) else notes)
+        if TIE in notes and sample.warnings and not np.array_equal(inside := self._off_bounds(thetas), thetas):
+            moved = sample_of(self.program.layout, *self._run(paths, inside))  # at a bound, a tie has only one side
+            return replace(sample, gradients=moved.gradients)
+        return sample
 
     def _off_bounds(self, thetas: Floats) -> Floats:
         low, high = np.array([(p.low, p.high) for p in self.model.parameters.values()]).T
@@ -158,7 +197,7 @@ class Simulator:
 
     def _run(self, paths: Paths, thetas: Floats, progress: Callable[[int], None] | None = None) -> Block:
         if not paths:
-            return np.empty((0, self.program.layout.width)), 0, {}
+            return np.empty((0, self.program.width)), 0, {}
         self._paths_run += len(paths)
         wide = self.program.compiled and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
         cuts = self._cuts(len(paths), LANES if wide else 1, progress is not None)

@@ -12,6 +12,7 @@ from shs.simulation.failures import GIVEN_UP, ZENO, event_name, where
 _STANDSTILL = 1_000_000  # passes through the event loop at one instant
 _CRAWL = 5_000_000  # passes over which the pace is measured
 _HOPELESS = 1e13  # passes that the path would need at that pace
+_STEADY = 0.9  # a pace that keeps this share is not slowing down
 _RESOLUTION = 1e-14  # of time, relative
 
 
@@ -47,8 +48,16 @@ class StallWatch:
         if self.timed.passes >= _CRAWL * self.patience:
             gain = s.t - self.timed.time
             if gain <= 1.1 * self.last_gain and self.timed.passes * (s.horizon - s.t) > _HOPELESS * gain:
-                raise self._error(s, self.timed)
+                raise self._error(s, self.timed) if gain <= _STEADY * self.last_gain else self._too_long(s, gain)
             self.timed, self.last_gain = _Mark(s.row, s.t, s.firings), gain
+
+    def _too_long(self, s: Any, gain: float) -> RunError:
+        needed = self.timed.passes * ((s.horizon - s.t) / gain)
+        return RunError(
+            f"{where(s)}: at its steady pace, the path would need {min(needed, 1e308):.0e} more steps to reach the "
+            f"horizon, {s.horizon:g}. Shorten the horizon, or check the units of the fastest delay or rate.",
+            "too_long",
+        )
 
     def _error(self, s: Any, since: _Mark) -> RunError:
         if 1000 * (s.firings - since.firings) < since.passes:

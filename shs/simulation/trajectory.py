@@ -54,12 +54,14 @@ class _Recorder:
         for stop in stops:
             machine.open_window(stop)
             done = False
-            while not done:
-                firings = s.firings
+            while not (done or s.has_stopped):
+                firings, events = s.firings, s.events
                 if firings >= last_firing or len(self.rows) > most_rows:
                     return False
                 done = machine.turn(1)
-                self._add(self.layout.events[s.recent_events[firings % HISTORY]] if s.firings > firings else "")
+                event = s.recent_events[firings % HISTORY]
+                is_dropped = s.events - events < s.event_counts[event]
+                self._add(self.layout.events[event] if s.firings > firings and not is_dropped else "")
         return True
 
     def _add(self, event: str) -> None:
@@ -107,7 +109,12 @@ def record(program: Program, path: int, thetas: Floats, max_events: int, points:
     recorder = _Recorder(program, path, thetas)
     complete = recorder.follow(np.array([program.model.horizon]), max_events)
     end = recorder.machine.s.t
+    beyond = [
+        program.model.horizon or end
+    ] * recorder.machine.s.has_stopped  # an event at the last point would not fire
     if points and end > 0:
         recorder = _Recorder(program, path, thetas)
-        recorder.follow(np.linspace(0, end, points + 1)[1:], max_events + 1)
+        recorder.follow(
+            np.append(np.linspace(0, end, points + 1)[1 : points + 1 - len(beyond)], beyond), max_events + 1
+        )
     return recorder.trajectory(complete)

@@ -7,12 +7,15 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from shs.errors import Caveat, InputError, ShsError
 from shs.gradients.axis import Axis, choose, choose_real
 from shs.gradients.score import Score, obstacle
 from shs.model import Model
 from shs.model.values import finite_number
 from shs.simulation import Estimate, Simulator
+from shs.simulation.machine import Trials
 from shs.simulation.simulator import whole_number
 from shs.verification.results import Check, Verdict
 from shs.verification.schemes import Differences, Scheme, schemes
@@ -109,11 +112,11 @@ def compare_estimators(
     run_cost = _cost_ratio(timed(gradients=False), timed())
     contests = [_contest(check, tables[check.parameter], run_cost, len(parameters)) for check in verified.checks]
     kernels, obstacles = [with_ipa, plain], {name: obstacle(with_ipa, name) for name in parameters}
-    contests = [replace(contest, without_score=obstacles[contest.parameter]) for contest in contests]
+    contests = [replace(each, without_score=obstacle(with_ipa, each.parameter, [each.metric])) for each in contests]
     if with_ipa.random and not all(obstacles.values()):
         kernels.append((score := Score(with_ipa.variant("score"))).simulator)
-        for start in range(0, paths, _BLOCK):
-            score.add(score.simulator.run_outputs(range(start, min(start + _BLOCK, paths))))
+        for block in _blocks(with_ipa, paths):
+            score.add(score.simulator.run_outputs(block))
         cost = _cost_ratio(timed(gradients="score"), timed())
         contests = [_with_score(contest, score, cost) for contest in contests]
     return Comparison(
@@ -124,12 +127,17 @@ def compare_estimators(
     )
 
 
+def _blocks(simulator: Simulator, paths: int) -> list[range]:
+    """A metric across paths needs them all at once."""
+    size = paths if simulator.pooling else _BLOCK
+    return [range(start, min(start + size, paths)) for start in range(0, paths, size)]
+
+
 def _fill(tables: list[Differences], paths: int, progress: Progress | None) -> list[Caveat]:
     """Run the paths. A step at which the model fails is left out, with a warning."""
     left_out = []
     for position, table in enumerate(tables):
-        for start in range(0, paths, _BLOCK):
-            block = range(start, min(start + _BLOCK, paths))
+        for block in _blocks(table.axis.simulator, paths):
             table.begin(block)
             for done, scheme in enumerate(wanted := list(table.tallies), 1):
                 try:
@@ -139,7 +147,7 @@ def _fill(tables: list[Differences], paths: int, progress: Progress | None) -> l
                     what = f"The {scheme.method} difference in {table.axis.parameter} with step {scheme.step:g}"
                     left_out.append(Caveat("window", f"{what} is left out: the model fails there ({error.code})."))
                 if progress:
-                    progress(position * paths + start + len(block) * done // len(wanted), len(tables) * paths)
+                    progress(position * paths + block.start + len(block) * done // len(wanted), len(tables) * paths)
     return left_out
 
 
@@ -148,7 +156,7 @@ def _cost_ratio(other: Simulator, with_ipa: Simulator) -> float:
 
     def seconds(simulator: Simulator, paths: int) -> float:
         started = simulator.clock()
-        simulator.run(range(paths))
+        simulator.run_outputs(Trials(np.arange(paths)))
         return simulator.clock() - started
 
     paths = 1
@@ -185,7 +193,7 @@ def _with_score(contest: Contest, score: Score, cost: float) -> Contest:
     """Where it applies, it has no bias."""
     simulator, paths = score.simulator, score.estimates.count
     place = simulator.metrics.index(contest.metric), simulator.parameters.index(contest.parameter)
-    if fault := score.fault(place[1]):
+    if fault := contest.without_score or score.fault(place[1]):
         return replace(contest, without_score=fault)
     if score.is_rare(place[1]):
         return replace(contest, without_score=f"too few paths have a draw or a firing that {contest.parameter} acts on")

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from shs.errors import Caveat, InputError
 from shs.gradients.axis import Axis, choose, choose_real
 from shs.gradients.caveats import Pair, dominated, high_variance, missed_by_ipa, structural_caveats
+from shs.gradients.columns import Columns
 from shs.gradients.noise import term_sizes
+from shs.gradients.stencils import FORWARD
 from shs.model import Model
 from shs.model.values import finite_number
 from shs.simulation import Sample, Simulator
@@ -19,6 +23,7 @@ from shs.verification.results import Check, Verification
 
 BUDGET = 2**20
 _BLOCK = 4096
+_PILOT = 2**13  # paths that linearize the metrics across paths
 _THOROUGH_PATHS = 2**16
 _THOROUGH_EVENTS = 2_000_000
 
@@ -70,6 +75,9 @@ def verify_unbiased(
     parameters = choose_real(model, parameters)
     simulator = Simulator(model, seed=seed, tolerance=tolerance, warmup=warmup, workers=workers, executor=executor)
     started = simulator.clock()
+    simulator.linearize(
+        range(max(_PILOT, simulator.pooling.fewest_paths) if simulator.pooling and simulator.random else 1)
+    )
     sizes = term_sizes(simulator, metrics)
     inquiries = [
         Inquiry(Axis(simulator, metrics, name), step=step, seed=int(seed), term_sizes=sizes) for name in parameters
@@ -80,13 +88,27 @@ def verify_unbiased(
         schedule = Schedule(paths, paths) if paths else Schedule(1024, budget)
     gradients, noticed = _pursue(simulator, inquiries, schedule, progress)
     checks = tuple(inquiry.checks[column] for column in range(len(metrics)) for inquiry in inquiries)
+    checks = tuple(_on_all_paths(simulator, check) for check in checks)
     noticed += [caveat for inquiry in inquiries for caveat in inquiry.caveats.values()]
     return Verification(
         checks=checks,
-        warnings=(*model.warnings, *_gradient_caveats(simulator, gradients, checks), *noticed),
+        warnings=(*simulator.warnings, *_gradient_caveats(simulator, gradients, checks), *noticed),
         compile_seconds=simulator.compile_seconds,
         run_seconds=simulator.clock() - started,
     )
+
+
+def _on_all_paths(simulator: Simulator, check: Check) -> Check:
+    """A metric across paths is judged in its linear form. The figures beside the verdict are of the metric itself."""
+    if not (simulator.pooling and simulator.random and check.metric in simulator.pooling.calls):
+        return check
+    axis = Axis(simulator.variant(True), [check.metric], check.parameter)
+    nominal, low, high = (
+        axis.run(range(min(check.paths, _THOROUGH_PATHS)), at) for at in (axis.nominal, *check.window)
+    )
+    found = Columns(2)
+    found.add(np.hstack([nominal.slopes, FORWARD.slope([low.values, high.values], check.window[1] - check.window[0])]))
+    return replace(check, ipa=replace(found.estimate(0), usable=check.ipa.usable), finite_difference=found.estimate(1))
 
 
 def _pursue(

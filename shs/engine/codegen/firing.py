@@ -7,6 +7,7 @@ from sympy import Expr, Symbol
 
 from shs.engine.codegen.printer import Printer, block, for_each_parameter, matching, remark, when
 from shs.engine.codegen.variates import Variates
+from shs.engine.layout import CARRIED
 from shs.engine.symbolic.automaton import DRAWN, VARIATES, Event, Kind, Origin, Recipe, tests_of
 from shs.engine.symbolic.equations import Equations, primed
 from shs.engine.symbolic.functions import Holds, Kink
@@ -17,7 +18,8 @@ class Firing:
     def __init__(self, equations: Equations, code: Printer) -> None:
         self.equations, self.code, self.automaton = equations, code, equations.automaton
         self.clocks = [index for index, event in enumerate(self.automaton.events) if event.delay is not None]
-        self.requirements: list[str] = []
+        self.heaps = [index for index in self.clocks if self.automaton.events[index].follows]
+        self.most_carried = max((len(e.follows.carried) for e in self.automaton.events if e.follows), default=0)
         self.redraws = False  # whether a firing may ask for a draw twice
         self.variates = Variates(code)
 
@@ -75,8 +77,11 @@ class Firing:
     def _follow(self, recipe: Recipe, symbol: Symbol) -> list[str]:
         lines = self._prepare([recipe.value, *(test for test, _ in recipe.requirements)])
         for test, text in recipe.requirements:
-            self.requirements.append(f"input '{self.automaton.draws[symbol].stream}': {text}")
-            failure = f"fail(s, status.BAD_ARGUMENT, {len(self.requirements) - 1}, 0.0)"
+            remedy = "Keep its arguments in range, with bounds or max(...)."
+            number = self.automaton.require(
+                "bad_argument", f"input '{self.automaton.draws[symbol].stream}': {text}. {remedy}"
+            )
+            failure = f"fail(s, status.UNMET, {number}, 0.0)"
             lines += when(f"not {self.code.holds(test)}", [failure])
         if not (self.automaton.likelihood and recipe.density):
             return lines + self._assign({symbol: recipe.value}, exact=True)
@@ -106,8 +111,9 @@ class Firing:
 
     def _set_states(self, values: dict[Symbol, Expr], checked: bool) -> list[str]:
         lines = self._assign(values)
+        delays = {self.automaton.events[index].delay for index in self.heaps}  # which may be endless
         for state, value in values.items():
-            if checked and not value.is_Number:
+            if checked and not value.is_Number and state not in delays:
                 failure = f"fail(s, status.STATE_NOT_FINITE, {self._index(state)}, 0.0)"
                 lines += when(f"not finite({self.code(state)})", [failure])
         return lines
@@ -138,15 +144,18 @@ class Firing:
                 lines += self._prepare([value]) + self._set_states({state: value}, checked=not value.is_Symbol)
         for clock, index in enumerate(self.clocks):
             (context,) = automaton.events[index].contexts
-            if all(automaton.modes[mode].initial in values for mode, values in context):
+            if index not in self.heaps and all(automaton.modes[mode].initial in values for mode, values in context):
                 lines += self._arm(clock, None)
         return lines
 
     def open_window(self) -> list[str]:
-        integrals = self.automaton.integrals
+        integrals = [*self.automaton.integrals, *self.automaton.totals]
         lines = [
             f"{self.code(symbol)} = 0.0{self.code.label(symbol)}" for symbol in (*integrals, *self.automaton.counts)
         ]
+        for guard in self.automaton.guards:
+            if guard.highest:
+                lines.append(f"{self.code(guard.highest)} = {self.code(self.automaton.initial[guard.highest])}")
         return lines + for_each_parameter([f"{self.code(primed(symbol))} = 0.0" for symbol in integrals])
 
     def fire(self) -> list[str]:
@@ -157,7 +166,40 @@ class Firing:
 
     def _event(self, index: int, event: Event) -> list[str]:
         if event.origin is Origin.NEGATIVE_RATE:
-            return [f"fail(s, status.NEGATIVE_RATE, {index}, 0.0)"]
+            return [f"fail(s, status.NEGATIVE_RATE, {index}, s.t)"]
+        lines = self._effects(index, event)
+        if not event.follows:
+            return lines
+        if is_feasible := self.code.active(event.contexts):
+            lines = [*when(is_feasible, lines or ["0"]), *block("else:", ["s.events -= 1"])]
+        taken = [f"take_pending(s, {self.heaps.index(index)}, {self.clocks.index(index)})"]
+        return [*taken, *self._exchange(event.follows.carried, "{own} = {entry}"), *lines]
+
+    def _exchange(self, carried: tuple[Symbol, ...], template: str) -> list[str]:
+        """Copy the carried states and their derivatives to or from the entry of a pending firing."""
+        values, changes = [], []
+        for k, state in enumerate(carried):
+            values.append(template.format(own=self.code(state), entry=f"s.entry[{CARRIED + k}]"))
+            if state in self.equations.sensitive:
+                entry = f"s.entry[s.entry_values + {k + 1} * PARAMETERS + p]"
+                changes.append(template.format(own=self.code(primed(state)), entry=entry))
+        return values + for_each_parameter(changes)
+
+    def _followers(self, leader: Event) -> list[str]:
+        lines = []
+        for heap, index in enumerate(self.heaps):
+            event = self.automaton.events[index]
+            if event.follows and event.follows.leader == leader.name and leader.origin is Origin.USER:
+                lines += self._exchange(event.follows.carried, "{entry} = {own}")
+                if (change := self.equations.of_due_time(event)) != 0:
+                    lines += for_each_parameter([f"s.entry[s.entry_values + p] = {self.code(change)}"])
+                arguments = (
+                    f"{heap}, {self.clocks.index(index)}, {self.code(event.delay)}, {event.follows.most_pending}"
+                )
+                lines.append(f"add_pending(s, {arguments}){remark(event.name)}")
+        return lines
+
+    def _effects(self, index: int, event: Event) -> list[str]:
         automaton, code = self.automaton, self.code
         drawn: set[Symbol] = set()
         lines = self._prepare([*event.resets.values(), *(event.move[1:] if event.move else ())], drawn)
@@ -165,7 +207,7 @@ class Firing:
             lines += self._prepare([event.log_density])
             lines += self._add_to_likelihood(self.equations.derivative(event.log_density))
         lines += self._set_states(event.resets, checked=event.origin is Origin.USER)
-        timers = self._timers(index, event, drawn)
+        timers = ["stop_path(s)"] if event.stop else self._followers(event) + self._timers(index, event, drawn)
         if event.move:
             mode, target = event.move
             if any(f"was{index} " in line for line in timers):
@@ -183,7 +225,7 @@ class Firing:
         """After a reset onto its guard, an `if` starts from its truth there, and not from the branch it was in."""
         automaton, lines = self.automaton, []
         for switch in automaton.events:
-            if switch.origin is Origin.SWITCH and switch.move and not switch.continuous:
+            if switch.toggles and switch.move and not switch.continuous:
                 guards = [automaton.guards[test.guard].expr for test in tests_of(switch.condition)]
                 if any(automaton.moves(guard) and guard.free_symbols & event.resets.keys() for guard in guards):
                     lines.append(f"{self.code(switch.move[0])} = {automaton.modes[switch.move[0]].initial}")
@@ -193,6 +235,8 @@ class Firing:
         """Start the timers whose events become feasible or have fired, and cancel those that cease to be feasible."""
         lines = []
         for clock, other in enumerate(self.clocks):
+            if other in self.heaps:
+                continue
             (context,) = self.automaton.events[other].contexts
             feasible = dict(context).get(event.move[0]) if event.move else None
             if feasible is None or event.move is None:
@@ -211,7 +255,9 @@ class Firing:
     def finish(self) -> list[str]:
         """One row of results: each value, and then each one's gradient."""
         outputs = [*self.automaton.metrics.values(), *self.automaton.unreported.values()]
-        lines = [*self._prepare(outputs), f"row = s.row * {len(outputs)} * (1 + PARAMETERS)"]
+        lines = [*self._prepare(outputs), "row = (s.row * s.windows + s.window) * s.width"]
+        for j, guard in enumerate(self.automaton.guards):
+            lines += when(f"guards[{j}].is_tied", ["note(s, TIE, -1, AT_KINK)"]) if guard.highest else []
 
         def stored(number: int, place: str, value: Expr, failure: str) -> str:
             if number >= len(self.automaton.metrics):
@@ -222,7 +268,9 @@ class Firing:
         for number, output in enumerate(outputs):
             lines.append(stored(number, str(number), output, "METRIC_NOT_FINITE"))
             place = f"{len(outputs)} + {number} * PARAMETERS + p"
-            gradients.append(stored(number, place, self.equations.derivative(output), "GRADIENT_NOT_FINITE"))
+            change = self.equations.derivative(output)
+            change = self.code.shifted(change) if self.automaton.stops else change
+            gradients.append(stored(number, place, change, "GRADIENT_NOT_FINITE"))
         return lines + for_each_parameter(gradients)
 
     @property

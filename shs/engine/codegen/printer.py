@@ -6,19 +6,30 @@ from collections.abc import Iterable, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from shs.engine.symbolic.automaton import TIME, WINDOW, Automaton, Context
+from shs.engine.symbolic.automaton import STOPPED, TIME, WINDOW, Automaton, Context
 from shs.engine.symbolic.equations import TAU, primed
-from shs.engine.symbolic.functions import Held, Holds, Kink, Lookup, Pick, Power, PowerLog, Rows, Scaled, Search
+from shs.engine.symbolic.functions import (
+    Floor,
+    Held,
+    Holds,
+    Kink,
+    Lookup,
+    Pick,
+    Power,
+    PowerLog,
+    Required,
+    Rows,
+    Scaled,
+    Search,
+    Unsigned,
+)
 from shs.engine.symbolic.naming import RELATIONS, Namer
+from shs.model.functions import SMOOTH
 
 _CALLS = {
-    sympy.exp: "np.exp",
-    sympy.log: "np.log",
-    sympy.sin: "np.sin",
-    sympy.cos: "np.cos",
-    sympy.tan: "np.tan",
-    sympy.tanh: "np.tanh",
-    sympy.atan: "np.arctan",
+    **{getattr(sympy, name): f"np.{ufunc.__name__}" for name, ufunc in SMOOTH.items()},
+    Floor: "whole_part",
+    Unsigned: "abs",
     PowerLog: "power_log",
     Scaled: "scaled",
 }
@@ -86,6 +97,7 @@ class Printer:
     def __init__(self, automaton: Automaton) -> None:
         self.automaton, self.named = automaton, Namer(automaton)
         self.codes: dict[Expr, str] = {TIME: "s.t", TAU: "tau[p]", WINDOW: "(s.t - s.start)"}
+        self.codes[STOPPED] = "float(s.has_stopped)"
         for symbol, variable in automaton.variables.items():
             self.codes[symbol] = f"{variable.kind}[{variable.index}]"
             self.codes[primed(symbol)] = f"d{variable.kind}[{variable.index}, p]"
@@ -106,7 +118,11 @@ class Printer:
             return self._product(expr, exact)
         if isinstance(expr, Holds):
             return f"choose({self.holds(expr)}, 1.0, 0.0)"
-        return self._call(expr, [self(part, exact and not isinstance(expr, Kink | Power)) for part in expr.args])
+        if isinstance(expr, Required):
+            return f"required(s, {expr.args[0]}, {self.holds(expr.args[1])})"
+        return self._call(
+            expr, [self(part, exact and not isinstance(expr, Floor | Kink | Power)) for part in expr.args]
+        )
 
     def holds(self, test: Expr) -> str:
         if not isinstance(test, Holds):
@@ -131,7 +147,8 @@ class Printer:
         return f"{self.function(expr)}({', '.join(parts)})"
 
     def function(self, call: Expr) -> str:
-        return _CALLS.get(call.func) or f"quantiles.{call.func.__name__}"
+        name = call.func.__name__
+        return _CALLS.get(call.func) or f"{'tails' if name.startswith('tail') else 'quantiles'}.{name}"
 
     def _product(self, expr: Expr, exact: bool) -> str:
         coefficient, rest = expr.as_coeff_Mul()

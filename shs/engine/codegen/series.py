@@ -1,7 +1,5 @@
 """The expansion of any other model, as truncated Taylor series built one coefficient at a time."""
 
-from collections.abc import Callable
-
 import sympy
 from sympy import Expr
 
@@ -12,18 +10,13 @@ from shs.engine.symbolic.degrees import written_degree
 from shs.engine.symbolic.equations import Equations, primed
 from shs.engine.symbolic.functions import Pick, Power, PowerLog, Scaled
 from shs.engine.symbolic.guards import branches
+from shs.model.functions import FUNCTIONS, SMOOTH
 
 _HIGHEST_ORDER = 40
 _UNROLLED_SIZE = 5000  # lines times the square of the order
-_DORMANT = {sympy.exp: 36.0, sympy.tanh: 18.0}  # beyond these arguments the function is flat to round-off
-_SLOPES: dict[type, Callable[[Expr], Expr]] = {  # the derivative, from the function's own value
-    sympy.exp: lambda value: value,
-    sympy.sin: lambda value: sympy.cos(value.args[0]),
-    sympy.cos: lambda value: -sympy.sin(value.args[0]),
-    sympy.tan: lambda value: 1 + value**2,
-    sympy.tanh: lambda value: 1 - value**2,
-    sympy.atan: lambda value: 1 / (1 + value.args[0] ** 2),
-}
+_SMOOTH = {
+    getattr(sympy, name): FUNCTIONS[name] for name in SMOOTH if name != "log"
+}  # that has a recurrence of its own
 
 
 def _at_first(code: str) -> str:
@@ -85,12 +78,12 @@ class SeriesExpansion(Expansion):
         row = self.new_row()
         code = self._recurrence(expr, row)
         self.known[self.branch, expr] = row
-        if type(expr) not in _SLOPES:
+        if type(expr) not in _SMOOTH:
             self.lines.append(f"v[{row}, k] = {code}")
             return row
         position = len(self.lines)  # the slope's series uses this one, and is needed only up to k − 1
         self.lines.append("")
-        slope = self._row(_SLOPES[type(expr)](expr))
+        slope = self._row(expr.fdiff())
         self.lines[position] = f"v[{row}, k] = {code.format(slope=slope)}"
         return row
 
@@ -122,9 +115,12 @@ class SeriesExpansion(Expansion):
             return f"power(v, {row}, {a}, {self._constant(expr.args[1])}, k, {self.in_derivative})"
         if isinstance(expr, PowerLog):
             return f"logarithm_beside_power(v, {row}, {a}, k)"
-        if type(expr) in _DORMANT:
-            self._limit(f"span_of_exponent(v[{a}], span, {_DORMANT[type(expr)]})")
-        later = f"chain(v, {a}, {{slope}}, k)" if type(expr) in _SLOPES else f"inverse_chain(v, {row}, {a}, {a}, k)"
+        function = _SMOOTH.get(type(expr))
+        if function and function.flat_beyond:
+            self._limit(f"span_of_exponent(v[{a}], span, {function.flat_beyond})")
+        if function and function.has_poles:
+            self._limit(f"span_of_reciprocal(v[{row}], span)")
+        later = f"chain(v, {a}, {{slope}}, k)" if function else f"inverse_chain(v, {row}, {a}, {a}, k)"
         return f"{self.code.function(expr)}(v[{a}, 0]) if k == 0 else {later}"
 
     def _limit(self, code: str) -> None:

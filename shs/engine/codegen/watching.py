@@ -6,7 +6,7 @@ from sympy import Expr
 
 from shs.engine.codegen.expansion import Expansion
 from shs.engine.codegen.printer import compared, for_each_parameter, matching, remark, when
-from shs.engine.symbolic.automaton import Condition, Event, Origin, Test, tests_of
+from shs.engine.symbolic.automaton import Condition, Event, Test, tests_of
 
 
 def _holds(condition: Condition, event: int) -> str:
@@ -24,7 +24,7 @@ def _propose(expansion: Expansion, index: int, event: Event) -> list[str]:
     assert event.condition
     holds = _holds(event.condition, index)
     lines = [f"await_arrival(s, {test.guard}, {index})" for test in tests_of(event.condition) if test.arrival][:1]
-    if event.origin is Origin.SWITCH and event.move:
+    if event.toggles and event.move:
         holds = f"({holds} != ({expansion.code(event.move[0])} == 1))"
     return [*lines, f"event = choose({holds}, {index}, event){remark(event.name)}"]
 
@@ -39,6 +39,8 @@ def look(expansion: Expansion) -> list[str]:
     automaton, code = expansion.automaton, expansion.code
     lines, parts = expansion.expand(), []
     for j, guard in enumerate(automaton.guards):
+        if guard.highest and j not in expansion.guard_rows:
+            continue
         if automaton.moves(guard.expr):
             watch = expansion.watch_moving(j)
         else:
@@ -67,6 +69,20 @@ def snap(expansion: Expansion) -> list[str]:
     snaps = [(j, guard.snap) for j, guard in enumerate(expansion.automaton.guards) if guard.snap]
     cases = [(f"{j}:", [f"{code(state)}, guards[{j}].slack = {code(value)}, 0.0"]) for j, (state, value) in snaps]
     return matching("j", cases)
+
+
+def observe(expansion: Expansion) -> list[str]:
+    code, lines = expansion.code, []
+    for j, guard in enumerate(expansion.automaton.guards):
+        if guard.highest:
+            is_sensitive = guard.highest in expansion.equations.sensitive
+            keep = [f"guard_derivative(s, {j})"] * is_sensitive + [
+                f"keep_highest(s, {j}, value, terms, {is_sensitive})"
+            ]
+            lines.append(f"value, terms = {code(guard.expr)}, {code.terms(guard.expr)[1]}{code.label(guard.highest)}")
+            lines += when("not finite(value)", [f"fail(s, status.GUARD_NOT_FINITE, {j}, 0.0)"])
+            lines += when(f"value >= {code(guard.highest)} - ROUND_OFF * terms", keep)
+    return lines
 
 
 def meet(expansion: Expansion) -> list[str]:

@@ -13,6 +13,7 @@ from shs.engine.compiler.arithmetic import DOUBLE, Computed, Number, varies
 from shs.engine.compiler.control import Control
 from shs.engine.compiler.places import Place
 from shs.engine.runtime import intrinsics
+from shs.model.functions import SMOOTH
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,6 @@ def _length(code: Control, array: Place) -> int:
     return len(array.view)
 
 
-_IN_C = {np.exp: "exp", np.log: "log", np.sin: "sin", np.cos: "cos", np.tan: "tan", np.tanh: "tanh", np.arctan: "atan"}
-
 LIBRARY: dict[Any, Callable[..., Any]] = {
     abs: _magnitude,
     min: functools.partial(_extreme, operator.lt),
@@ -104,7 +103,7 @@ LIBRARY: dict[Any, Callable[..., Any]] = {
     np.sqrt: lambda code, number: code.of_floats("sqrt", number),
     np.floor: lambda code, number: code.of_floats("floor", number),
     np.power: functools.partial(call_external, "pow"),
-    **{function: functools.partial(call_external, name) for function, name in _IN_C.items()},
+    **{function: functools.partial(call_external, name) for name, function in SMOOTH.items()},
     intrinsics.choose: Control.select,
     intrinsics.size: _size,
     intrinsics.total: _total,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shs.engine import status
-from shs.engine.runtime.intrinsics import Array, Path, called, choose, rarely
+from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Path, called, choose, rarely
 
 INFINITY = np.inf
 
@@ -20,12 +20,24 @@ def power_log(base: float) -> float:
     return choose(base == 0.0, 0.0, np.log(base))
 
 
+def whole_part(value: float) -> float:
+    """The floor, for which a number within round-off of a whole one counts as that."""
+    below = np.floor(value)
+    return choose(value != below and below + 1.0 - value <= ROUND_OFF * abs(value), below + 1.0, below)
+
+
 def fail(s: Path, code: int, culprit: int, detail: float) -> None:
     """Stop the path. The first failure is the one reported."""
     if s.is_sprint:
         s.doubted = True
     elif rarely(s.status == status.RUNNING):
         s.status, s.culprit, s.detail = code, culprit, detail
+
+
+def required(s: Path, requirement: int, holds: bool) -> float:
+    if not holds:
+        fail(s, status.UNMET, requirement, 0.0)
+    return 0.0
 
 
 def note(s: Path, kind: int, guard: int, event: int) -> None:

@@ -2,9 +2,10 @@
 
 from shs.engine import status
 from shs.engine.runtime.basics import INFINITY, fail
-from shs.engine.runtime.intrinsics import EPSILON, Path, choose
+from shs.engine.runtime.intrinsics import EPSILON, Path, called, choose
 
 SAME_TIME = 4 * EPSILON  # relative to t, a timer this close is due
+NEARLY_OVER = 1e-6  # of its own delay, so that a short delay late in a run is not taken for none
 AT_HORIZON = 64 * EPSILON  # relative to T, an event this close to it does not fire
 
 
@@ -26,6 +27,12 @@ def set_timer(s: Path, clock: int, delay: float) -> None:
     if not delay >= 0.0:
         fail(s, status.BAD_DELAY, s.clock_event[clock], delay)
     s.due[clock], s.due_low[clock] = later(s, delay)
+    if not s.is_sprint:
+        s.due_near[clock] = NEARLY_OVER * delay
+
+
+def stop_path(s: Path) -> None:
+    s.has_stopped, s.due[len(s.due) - 1] = True, s.t
 
 
 def soonest(s: Path) -> tuple[int, float]:
@@ -44,11 +51,23 @@ def remaining(s: Path, clock: int) -> float:
     return (s.due[clock] - s.t) + (s.due_low[clock] - s.t_low)
 
 
+@called
+def exactly_soonest(s: Path, clock: int) -> int:
+    """Where due times agree in their first floats."""
+    for other in range(len(s.due)):
+        clock = choose(remaining(s, other) < remaining(s, clock), other, clock)
+    return clock
+
+
+def is_due(s: Path, clock: int, closeness: float) -> bool:
+    return remaining(s, clock) <= min(closeness * s.t, s.due_near[clock])
+
+
 def first_due(s: Path) -> int:
     """The first event, in the order of firing, whose timer has run out. Counts them all in `due_count`."""
     event = s.no_event
     for clock in range(len(s.due) - 1):
-        is_due = remaining(s, clock) <= SAME_TIME * s.t
-        event = choose(is_due, min(event, s.clock_event[clock]), event)
-        s.due_count += is_due
+        rings = is_due(s, clock, SAME_TIME)
+        event = choose(rings, min(event, s.clock_event[clock]), event)
+        s.due_count += rings
     return event

@@ -3,7 +3,7 @@
 from shs.engine import status
 from shs.engine.layout import HISTORY
 from shs.engine.runtime.basics import count_firing, fail
-from shs.engine.runtime.clocks import SAME_TIME, first_due, move_time, remaining, soonest
+from shs.engine.runtime.clocks import SAME_TIME, exactly_soonest, first_due, move_time, remaining, soonest
 from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Hook, Path, called, choose, rarely
 
 _MARGIN = 1.0 + 1e-6  # a timer fires without another look if no guard is met within this multiple of its wait
@@ -16,9 +16,13 @@ def _remember(s: Path, event: int) -> None:
     s.gap_count += s.elapsed > 0.0
 
 
-def general_pass(plan: Hook, advance: Hook, snap: Hook, fire: Hook, enter_event: Hook, leave_instant: Hook) -> Hook:
+def general_pass(
+    plan: Hook, advance: Hook, snap: Hook, fire: Hook, observe: Hook, enter_event: Hook, leave_instant: Hook
+) -> Hook:
     def step(s: Path, clock: int, wait: float, runner_up: float) -> int:
         """Let time pass. Returns the event of a timer that ran out with nothing else near, to save a look."""
+        if s.has_extremes:
+            observe(s)
         if s.has_gradients:
             leave_instant(s)
         reach = wait * _MARGIN
@@ -39,7 +43,7 @@ def general_pass(plan: Hook, advance: Hook, snap: Hook, fire: Hook, enter_event:
         s.fresh, s.slip = True, ROUND_OFF * wait
         if s.curve_count:
             s.blur = 0.0
-        return choose(is_alone, s.clock_event[clock], s.no_event)
+        return choose(is_alone and not s.has_extremes, s.clock_event[clock], s.no_event)
 
     @called
     def snap_all(s: Path) -> None:
@@ -54,6 +58,8 @@ def general_pass(plan: Hook, advance: Hook, snap: Hook, fire: Hook, enter_event:
             snap_all(s)
         elif s.zero_count and s.guards[s.zero].met_at == s.instant:
             snap(s, s.zero)
+        if s.has_extremes and (event >= s.first_user_event or not s.fired):  # or else a switch may be out of date
+            observe(s)
         if s.lanes == 1:
             _remember(s, event)
         count_firing(s, event)
@@ -63,6 +69,8 @@ def general_pass(plan: Hook, advance: Hook, snap: Hook, fire: Hook, enter_event:
     def act(s: Path, data: Array) -> None:
         """Fire the first event that is due, or else let time pass."""
         clock, runner_up = soonest(s)
+        if rarely(runner_up - s.due[clock] <= SAME_TIME * s.due[clock]):
+            clock = exactly_soonest(s, clock)
         event, wait = s.event, remaining(s, clock)
         if rarely(wait <= SAME_TIME * s.t):
             event = min(event, first_due(s))

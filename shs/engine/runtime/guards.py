@@ -3,7 +3,9 @@
 import numpy as np
 
 from shs.engine.layout import GRAZING
-from shs.engine.runtime.basics import finite, note
+from shs.engine.runtime.asymptotes import hold_off_zero, measure_decay
+from shs.engine.runtime.basics import INFINITY, finite, note
+from shs.engine.runtime.extremes import next_peak
 from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path, called, choose, in_all_lanes, rarely
 from shs.engine.runtime.roots import approach, first_root, size_at, value_at
 from shs.engine.runtime.sprint import glance_at_level, glance_at_line
@@ -98,7 +100,13 @@ def watch_curve(s: Path, j: int, size: float) -> None:
     value = s.v[guard.row, 0]
     guard.terms, guard.is_watched = size, True
     crossed = s.fresh and (s.arrived == j or np.sign(value) * guard.sign < 0.0)
-    if abs(value) > ROUND_OFF * size + guard.slack and not crossed:
+    if guard.highest >= 0:
+        guard.sign = 1.0
+        if rarely(not finite(value)):
+            s.broken = j
+    elif not s.is_polynomial and rarely(guard.decay > 0.0) and hold_off_zero(s, j):
+        guard.slack = 0.0
+    elif abs(value) > ROUND_OFF * size + guard.slack and not crossed:
         guard.sign, guard.side, guard.slack = value, value, 0.0
     else:
         _curve_on_zero(s, j)
@@ -119,14 +127,18 @@ def find_curve_roots(s: Path, limit: float, error: float) -> None:
     for position in range(s.curve_count):
         j = s.curves[position]
         guard = s.guards[j]
-        if guard.is_watched and not (guard.is_edge and guard.sign != 0.0):
-            end = min(limit, s.root) / s.unit
+        if guard.is_watched:
+            end, root = min(limit, s.root) / s.unit, INFINITY
             c, floor = s.v[guard.row], _floor(guard, error)
-            if rarely(not _stays_clear(c, end, error, floor)):
+            if not s.is_polynomial:
+                measure_decay(s, j)
+            if guard.highest >= 0:
+                root = next_peak(s, j, end) * s.unit
+            elif rarely(not (guard.is_edge and guard.sign != 0.0) and not _stays_clear(c, end, error, floor)):
                 start = guard.judged_at if guard.sign == 0.0 else 0.0
                 root = first_root(c, guard.degree, start, end, error, floor, s.work) * s.unit
-                if root < s.root:
-                    s.root, s.root_guard = root, j
+            if root < s.root:
+                s.root, s.root_guard = root, j
 
 
 def carry_curves(s: Path, wait: float, error: float) -> None:

@@ -8,7 +8,7 @@ An instant changes few of the flows, so X is kept as `dx` + `held` τ′. Then `
 
 from shs.engine.layout import TIE
 from shs.engine.runtime.basics import note
-from shs.engine.runtime.clocks import AT_HORIZON, remaining
+from shs.engine.runtime.clocks import AT_HORIZON, is_due
 from shs.engine.runtime.intrinsics import Hook, Path, called, choose, rarely, total
 
 _AGREEMENT = 1e-7  # relative to its terms, a derivative this small is 0
@@ -105,7 +105,7 @@ def instant_rules(guard_derivative: Hook) -> tuple[Hook, Hook, Hook]:
             if s.guards[j].on_zero:
                 check_guard(s, j, event)
         for clock in range(len(s.due) - 1 if s.due_count else 0):
-            if remaining(s, clock) <= AT_HORIZON * s.t and _moves_clock(s, clock):
+            if is_due(s, clock, AT_HORIZON) and _moves_clock(s, clock):
                 note(s, TIE, -2 - s.clock_event[clock], event)
 
     def time_by_guard(s: Path, j: int) -> bool:

@@ -18,8 +18,8 @@ def _is_warming(s: Path) -> bool:
 
 def _clear(s: Path, thetas: Array) -> None:
     s.t = s.t_low = s.elapsed = s.slip = s.blur = s.creep = 0.0
-    s.fresh = s.unhindered = s.shifted = s.doubted = False
-    s.events_at_start = s.events
+    s.fresh = s.unhindered = s.shifted = s.doubted = s.has_stopped = s.outgrown = False
+    s.events_at_start, s.window = s.events, 0
     s.fired, s.arrived, s.gap_count = True, -1, 0
     s.unit = s.next_unit = s.first_unit
     s.firings += 1
@@ -30,9 +30,11 @@ def _clear(s: Path, thetas: Array) -> None:
     if s.theta_stride > len(s.theta):
         s.path = int(thetas[s.row * s.theta_stride + len(s.theta)])
     for clock in range(len(s.due)):
-        s.due[clock], s.due_low[clock] = INFINITY, 0.0
+        s.due[clock], s.due_low[clock], s.due_near[clock] = INFINITY, 0.0, INFINITY
+    for heap in range(len(s.heap_size)):
+        s.heap_size[heap] = 0
     for j in range(len(s.guards)):
-        s.guards[j].slack = s.guards[j].travel = 0.0
+        s.guards[j].slack = s.guards[j].travel = s.guards[j].decay = 0.0
     for event in range(len(s.arrivals)):
         s.arrivals[event].t = s.arrivals[event].gap = 0.0
         s.arrivals[event].streak = 0
@@ -71,10 +73,11 @@ def event_loop(
     refresh: Hook = _absent,
     meet: Hook = _absent,
     guard_derivative: Hook = _absent,
+    observe: Hook = _absent,
 ) -> Hook:
     """The kernel's entry point. Each lane runs its paths one after the other, until all are done or one fails."""
     enter_event, check_ties, leave_instant = instant_rules(guard_derivative)
-    act = general_pass(plan, advance, snap, fire, enter_event, leave_instant)
+    act = general_pass(plan, advance, snap, fire, observe, enter_event, leave_instant)
     sprint = sprint_pass(advance, refresh, meet, fire, guard_derivative)
 
     @called
@@ -85,7 +88,8 @@ def event_loop(
             start(s, data)
         s.start, s.phase = s.t, RESUME
         open_window(s)
-        s.due[len(s.due) - 1] = s.warmup if _is_warming(s) else s.horizon
+        end = s.horizon * (s.window / (s.windows - 1)) if s.windows > 1 else s.horizon
+        s.due[len(s.due) - 1] = s.t if s.has_stopped else s.warmup if _is_warming(s) else end
 
     @called
     def end_window(s: Path, data: Array, results: Array) -> None:
@@ -93,7 +97,11 @@ def event_loop(
         s.phase = NEW_WINDOW
         if not s.doubted:
             if _is_warming(s):
+                if s.has_stopped:
+                    fail(s, status.STOPPED_EARLY, 0, s.warmup)
                 return
+            if s.has_extremes and not s.has_stopped:
+                observe(s)
             if s.events - s.events_at_start > s.most_events:
                 fail(s, status.GIVEN_UP, 0, 0.0)
             if s.has_gradients:
@@ -102,8 +110,10 @@ def event_loop(
             if not s.unreported:
                 finish(s, data, results)
         if s.doubted:
-            s.events, results[s.row * s.width] = s.events_at_start, np.nan
-        if s.status == status.RUNNING:
+            s.events, results[s.row * s.windows * s.width] = s.events_at_start, np.nan
+        if s.window + 1 < s.windows and not s.doubted:
+            s.window += 1
+        elif s.status == status.RUNNING:
             s.row += s.lanes
             s.path += s.lanes * s.path_step
             s.status, s.phase = status.RUNNING if s.row < s.rows else status.DONE, NEW_PATH
@@ -126,6 +136,8 @@ def event_loop(
             is_over = s.t >= s.due[len(s.due) - 1] * (1.0 - AT_HORIZON) or (s.is_sprint and s.doubted)
             if is_over and s.status == status.RUNNING:
                 end_window(s, data, results)
+            if s.can_outgrow and s.outgrown and s.status == status.RUNNING:
+                s.status, s.outgrown = status.OUTGROWN, False
             passes -= 1
 
     return run

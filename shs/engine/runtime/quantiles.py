@@ -6,6 +6,7 @@ from shs.engine.runtime.intrinsics import Special, called
 
 _STEP = 1e-3  # of the five-point differences, relative; their error is near 1e-11
 _gammaincinv, _betaincinv, _pdtr = Special("gammaincinv"), Special("betaincinv"), Special("pdtr")
+_betainc = Special("betainc")
 
 
 @called
@@ -77,5 +78,29 @@ def poisson_quantile(u: float, mean: float) -> float:
     while below < u and chance > 1e-18:
         count += 1.0
         chance *= mean / count
+        below += chance
+    return count
+
+
+@called
+def _binomial_below(count: float, n: float, p: float) -> float:
+    return 0.0 if count < 0.0 else 1.0 if count >= n else _betainc(n - count, count + 1.0, 1.0 - p)
+
+
+@called
+def binomial_quantile(u: float, n: float, p: float) -> float:
+    """Walks from the mode, as `poisson_quantile` does."""
+    if not (0.0 < p < 1.0 and 0.0 < n < 1e15):
+        return n * p if n < 1e15 else np.nan
+    count, odds = min(np.floor((n + 1.0) * p), n), p / (1.0 - p)
+    below = _binomial_below(count, n, p)
+    chance = below - _binomial_below(count - 1.0, n, p)
+    while count > 0 and below - chance >= u and chance > 0.0:
+        below -= chance
+        chance *= count / ((n - count + 1.0) * odds)
+        count -= 1.0
+    while below < u and count < n and chance > 1e-18:
+        count += 1.0
+        chance *= odds * (n - count + 1.0) / count
         below += chance
     return count

@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 TIME = Symbol("t")
 DRAWN = Symbol("drawn")  # in a density, the value
 WINDOW = Symbol("window")  # the length of time that the metrics cover
+STOPPED = Symbol("stopped")  # 1 if an event has ended the path
 VARIATES = {name: Symbol(name) for name in ("U", "E", "Z", "K")}  # uniform, Exp(1), normal, and 0, 1, 2, ... in turn
 
 
@@ -67,13 +68,14 @@ class Guard:
     """A function whose sign is watched in any of `contexts`.
 
     `edge` is set if the guard is the base of a power with that exponent. `snap` is a state and the value of it
-    that makes the guard exactly 0.
+    that makes the guard exactly 0. With `highest` its sign is of no interest: that state keeps its highest value.
     """
 
     expr: Expr
     contexts: set[Context] = field(default_factory=set)
     edge: Expr | None = None
     snap: tuple[Symbol, Expr] | None = None
+    highest: Symbol | None = None
 
 
 class Origin(StrEnum):
@@ -81,16 +83,26 @@ class Origin(StrEnum):
 
     INPUT = "input"
     EDGE = "edge"  # the base of a power reaches 0
-    SWITCH = "switch"  # an abs, min, max or if changes branch
+    SWITCH = "switch"  # an abs, min, max, if, floor, sign or interp changes branch
     USER = "user"
     NEGATIVE_RATE = "negative_rate"  # stops the run
+
+
+@dataclass(frozen=True)
+class Following:
+    """The `leader`'s reset sets the follower's delay, which is a state, and the `carried` states. Each firing of the
+    follower gets back its own."""
+
+    leader: str
+    carried: tuple[Symbol, ...]
+    most_pending: int
 
 
 @dataclass
 class Event:
     """Feasible in any of `contexts`. It has a `condition`, or a timer: a `delay`, or with `absolute` a due time.
 
-    A switch fires when the truth of its condition differs from its mode variable.
+    A switch that `toggles` fires when the truth of its condition differs from its mode variable.
     """
 
     name: str
@@ -102,7 +114,11 @@ class Event:
     resets: dict[Symbol, Expr] = field(default_factory=dict)
     move: tuple[Symbol, Expr] | None = None  # a mode variable and its new value
     hazard: Symbol | None = None  # the timer state of a `rate` event
+    may_run_back: bool = False  # that timer, since the rate moves and might become negative
+    toggles: bool = False
     continuous: bool = False  # a switch whose branches meet
+    stop: bool = False
+    follows: "Following | None" = None
     log_density: Expr | None = None  # for the score: what a firing adds to the log-likelihood
 
     def sources(self, mode: Symbol, count: int) -> frozenset[int]:
@@ -163,7 +179,10 @@ class Automaton:
     guards: list[Guard] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     integrals: list[Symbol] = field(default_factory=list)
-    finals: list[Symbol] = field(default_factory=list)
+    totals: dict[Symbol, str] = field(default_factory=dict)  # each with the event that adds to it
+    finals: dict[Symbol, Symbol] = field(default_factory=dict)  # a final or highest value, and its expression
+    accumulators: dict[str, Symbol] = field(default_factory=dict)  # each integral, total and count, by its text
+    requirements: list[tuple[str, str]] = field(default_factory=list)  # the code and the message of each failure
     counts: dict[Symbol, str] = field(default_factory=dict)
     metrics: dict[str, Symbol] = field(default_factory=dict)
     unreported: dict[str, Symbol] = field(default_factory=dict)  # results for the estimators, which need not be finite
@@ -179,11 +198,33 @@ class Automaton:
         self.sizes[kind] += 1
         return symbol
 
+    def add_state(self, label: str, initial: Expr, flow: Expr | None = None) -> Symbol:
+        state = self.add(Kind.STATE, label)
+        self.initial[state] = initial
+        if flow is not None:
+            self.flows[state] = flow
+            self.moving.add(state)
+        return state
+
+    def require(self, code: str, message: str) -> int:
+        if (code, message) not in self.requirements:
+            self.requirements.append((code, message))
+        return self.requirements.index((code, message))
+
+    @property
+    def stops(self) -> bool:
+        return any(event.stop for event in self.events)
+
     def of_kind(self, kind: Kind) -> list[Symbol]:
         return [symbol for symbol, variable in self.variables.items() if variable.kind is kind]
 
     def moves(self, expr: Expr) -> bool:
         return not self.moving.isdisjoint(expr.free_symbols)
+
+    def can_change(self, expr: Expr) -> bool:
+        """What is made of constants alone was checked with the model."""
+        variables = self.variables
+        return any(each not in variables or variables[each].kind is not Kind.CONSTANT for each in expr.free_symbols)
 
     def ordered(self, symbols: Iterable[Symbol]) -> list[Symbol]:
         known = (symbol for symbol in set(symbols) if symbol in self.variables)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from sympy import Expr, Symbol
 
-from shs.engine.symbolic.automaton import TIME, VARIATES, Automaton, Event, Kind, Origin, tests_of
-from shs.engine.symbolic.functions import Holds, Pick, Quantile, vanishes_with
+from shs.engine.symbolic.automaton import TIME, VARIATES, WINDOW, Automaton, Event, Kind, Origin, tests_of
+from shs.engine.symbolic.functions import Pick, Quantile, steps_in, vanishes_with
 
 
 class Graph:
@@ -99,11 +99,19 @@ class Dependence:
             for state, value in event.resets.items():
                 self._assign(state, value)
                 self.any_way.link([index], state)
+            for result in (WINDOW, *automaton.accumulators.values(), *automaton.finals) if event.stop else ():
+                self.any_way.link([index], result)
+        for guard in automaton.guards:
+            if guard.highest:
+                self._assign(guard.highest, guard.expr)
         for symbol, name in automaton.counts.items():
             self.any_way.link([self._user_events()[name]], symbol)
 
     def _user_events(self) -> dict[str, int]:
         return {event.name: index for index, event in enumerate(self.automaton.events) if event.origin is Origin.USER}
+
+    def _stops(self) -> list[int]:
+        return [index for index, event in enumerate(self.automaton.events) if event.stop]
 
     def triggers(self, event: Event) -> list[Expr]:
         guards = [self.automaton.guards[test.guard].expr for test in tests_of(event.condition)]
@@ -124,18 +132,24 @@ class Dependence:
             yield Jump(symbol, {symbol}, f"{self._label(symbol)} takes only whole values")
         for symbol in self.automaton.counts:
             yield Jump(symbol, self.affecting([symbol]), f"{self._label(symbol)} changes in whole steps")
+        for symbol, name in self.automaton.totals.items():
+            causes = self.affecting([self._user_events()[name], *self._stops()])
+            yield Jump(symbol, causes, f"{self._label(symbol)} jumps when a firing moves across the end", self.random)
         yield from self._branches()
         yield from self._finals()
         for index, event in enumerate(self.automaton.events):
             if event.origin in (Origin.USER, Origin.SWITCH) and not event.continuous:
                 yield from self._thresholds(index, event)
+            if event.follows and any(event.contexts):
+                reason = f"'{event.name}' is dropped outside its modes"
+                yield Jump(index, self.affecting([index]), reason, self.random)
         yield from self._races()
 
     def _branches(self) -> Iterator[Jump]:
         """Discrete draws, and each `if` that is decided at an instant."""
         automaton = self.automaton
         for node, expr, when, what in self._instant_expressions():
-            steps = [step.args[0] for step in expr.atoms(Holds)]
+            steps = [*steps_in(expr)]
             steps += [call for call in expr.atoms(Quantile) if call.discrete]
             for step in steps:
                 symbols = step.free_symbols
@@ -149,7 +163,7 @@ class Dependence:
         automaton = self.automaton
         used_at: dict[Symbol, list[int]] = defaultdict(list)
         for index, event in enumerate(automaton.events):
-            for state, value in event.resets.items():
+            for state, value in event.resets.items() if event.origin is not Origin.SWITCH else ():
                 yield state, value, [index], f"the reset of '{event.name}' has an 'if'"
             if event.delay is not None:
                 yield index, event.delay, [index], f"the delay of '{event.name}' has an 'if'"
@@ -175,26 +189,26 @@ class Dependence:
     def _finals(self) -> Iterator[Jump]:
         """A final value jumps when an event that makes it jump crosses the horizon."""
         automaton = self.automaton
-        for final in automaton.finals:
-            exprs = [automaton.instant[symbol] for symbol in automaton.needed([final], automaton.instant)]
+        for final, value in automaton.finals.items():
+            exprs = [automaton.instant[symbol] for symbol in automaton.needed([value], automaton.instant)]
             symbols = {symbol for expr in exprs for symbol in expr.free_symbols}
             events = [k for k, event in enumerate(automaton.events) if symbols.intersection(self._real_resets(event))]
             for pick in (pick for expr in exprs for pick in expr.atoms(Pick) if pick.args[0] in automaton.modes):
                 events += self._changers(pick.args[0], pick.args[1:])
             for index in sorted(set(events)):
                 reason = f"{self._label(final)} jumps when '{automaton.events[index].name}' moves across the horizon"
-                yield Jump(final, self.affecting([index]), reason, certain=self.random)
+                yield Jump(final, self.affecting([index, *self._stops()]), reason, certain=self.random)
 
     def _thresholds(self, index: int, event: Event) -> Iterator[Jump]:
         """A jump can carry a guard across 0 or just fail to. Then the event happens or not, with no τ′ to show it."""
         automaton = self.automaton
-        resets = self._real_resets(event)
+        resets = event.stop or self._real_resets(event)
         others = (other for other in automaton.events if other is not event)
         thrown = {state for other in others for state, value in other.resets.items() if value.free_symbols & self.drawn}
         reason = f"whether '{event.name}' happens after a jump is all or nothing"
         for guard in self.triggers(event) if event.condition and not event.hazard else ():
             if automaton.moves(guard):
-                if resets and thrown & guard.free_symbols:
+                if resets and thrown & guard.free_symbols and event.origin is Origin.USER:
                     yield Jump(index, self.scaling(guard), reason)
                 continue
             changes = [change for change in self._flow_changes(event) if not vanishes_with(change, guard)]

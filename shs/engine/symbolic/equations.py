@@ -8,15 +8,16 @@ application of the chain rule, and `shs.engine.runtime.instants` converts betwee
 import sympy
 from sympy import Expr, Symbol
 
-from shs.engine.symbolic.automaton import TIME, Automaton, Event, Guard, Kind
-from shs.engine.symbolic.functions import Held, Holds, Kink, Lookup, Pick, Power, Rows, Scaled, Search
+from shs.engine.symbolic.automaton import TIME, WINDOW, Automaton, Event, Guard, Kind
+from shs.engine.symbolic.functions import Floor, Held, Holds, Kink, Lookup, Pick, Power, Required, Rows, Scaled, Search
 
 ZERO = sympy.S.Zero
 TAU = Symbol("tau'")
+_LEVEL = Floor, Held, Holds, Lookup, Required, Rows, Search
 
 
 def primed(symbol: Symbol) -> Symbol:
-    return TAU if symbol == TIME else Symbol(f"{symbol}'")
+    return TAU if symbol in (TIME, WINDOW) else Symbol(f"{symbol}'")
 
 
 class Equations:
@@ -27,7 +28,7 @@ class Equations:
         self.sensitive: set[Symbol] = set()
         if gradients and automaton.sizes[Kind.PARAMETER]:
             self.sensitive = {TIME, *automaton.of_kind(Kind.PARAMETER), *automaton.flows, *automaton.likelihood}
-            self.sensitive -= automaton.whole
+            self.sensitive = (self.sensitive | ({WINDOW} if automaton.stops else set())) - automaton.whole
             if automaton.likelihood:  # hazards keep their times
                 self.sensitive -= {event.hazard for event in automaton.events}
             self._spread()
@@ -37,6 +38,7 @@ class Equations:
         assignments = [*automaton.located.items(), *automaton.instant.items(), *automaton.initial.items()]
         assignments += [(symbol, way.value) for symbol, draw in automaton.draws.items() for way in draw.recipes]
         assignments += [assignment for event in automaton.events for assignment in event.resets.items()]
+        assignments += [(guard.highest, guard.expr) for guard in automaton.guards if guard.highest]
         known = 0
         while known != len(self.sensitive):
             known = len(self.sensitive)
@@ -46,7 +48,7 @@ class Equations:
 
     def derivative(self, expr: Expr) -> Expr:
         """e′ = ∂e/∂x x′ + ∂e/∂u u′ + ∂e/∂t τ′ + ∂e/∂θ, branch by branch, so that one not taken cannot spoil it."""
-        if self.sensitive.isdisjoint(expr.free_symbols) or isinstance(expr, Held | Holds | Lookup | Search | Rows):
+        if self.sensitive.isdisjoint(expr.free_symbols) or isinstance(expr, _LEVEL):
             return ZERO
         if expr.is_Symbol:
             return primed(expr)
@@ -74,7 +76,7 @@ class Equations:
         if not self.sensitive or event.absolute:
             return ZERO
         change = self.derivative(event.delay)
-        started_by_others = any(event.contexts)
+        started_by_others = any(event.contexts) or event.follows
         return TAU + change if change != 0 or started_by_others else ZERO
 
 

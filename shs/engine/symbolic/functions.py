@@ -1,9 +1,11 @@
 """The symbolic functions that sympy lacks, or would rewrite in ways that floating point does not allow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import sympy
 from sympy import Expr, Function
+
+from shs.model.functions import SMOOTH
 
 LARGEST_PRODUCT_POWER = 8  # higher whole powers are treated like fractional ones
 
@@ -18,6 +20,21 @@ class Pick(Function):
 
 class Holds(Function):
     """Holds(g, negative, zero, positive) is 1 if the flag for the sign of g is set, and otherwise 0."""
+
+
+class Floor(Function):
+    """The floor, as `shs.engine.runtime.basics.whole_part` takes it."""
+
+
+class Required(Function):
+    """Required(number, test) is 0, and the path fails with that requirement unless the test is 1."""
+
+
+class Unsigned(Function):
+    """Unsigned(a) is a, which is at least 0, but never −0."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.One
 
 
 class Kink(Function):
@@ -73,15 +90,26 @@ class Quantile(Function):
     discrete = False
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        if self.discrete:
+        if self.discrete or (type(self) in TAILS and argindex == 3):  # `low` only chooses the side
             return sympy.S.Zero
         return Function(f"{type(self).__name__}_slope")(*self.args, argindex - 1)
 
 
 QUANTILES: dict[str, type[Quantile]] = {
-    name: type(name, (Quantile,), {"discrete": name == "poisson_quantile"})
-    for name in ("gamma_quantile", "beta_quantile", "triangular_quantile", "poisson_quantile")
+    name: type(name, (Quantile,), {"discrete": name in ("poisson_quantile", "binomial_quantile")})
+    for name in (f"{law}_quantile" for law in ("gamma", "beta", "triangular", "poisson", "binomial"))
 }
+TAILS = tuple(type(name, (Quantile,), {}) for name in ("tail", "tail_inverse"))  # see `shs.engine.runtime.tails`
+
+
+def steps_in(expr: Expr) -> Iterator[Expr]:
+    """What decides each step of the expression's value."""
+    walk = sympy.preorder_traversal(expr)
+    for part in walk:
+        if isinstance(part, Required):
+            walk.skip()
+        elif isinstance(part, Holds | Floor):
+            yield part.args[0]
 
 
 def number(value: float) -> Expr:
@@ -101,13 +129,7 @@ _SMOOTH: dict[str, Callable[..., Expr]] = {
     "inv": lambda a: 1 / a,
     "^": power,
     "sqrt": lambda a: Power(a, sympy.S.Half),
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
-    "tan": sympy.tan,
-    "tanh": sympy.tanh,
-    "atan": sympy.atan,
+    **{name: getattr(sympy, name) for name in SMOOTH},
 }
 SIGNS = {
     "<": frozenset({-1}),
@@ -118,10 +140,14 @@ SIGNS = {
 }
 
 
+def is_smooth(op: str) -> bool:
+    return op in _SMOOTH
+
+
 def smooth(op: str, parts: list[Expr]) -> Expr:
     """Sympy may rewrite a call as a root, as with cos(atan(x)). Every root must be a `Power`."""
     expr = _SMOOTH[op](*parts)
-    if op in ("exp", "sin", "cos", "tan"):
+    if op in SMOOTH:
         expr = expr.replace(lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: power(*part.args))
     return expr
 

@@ -78,7 +78,7 @@ class GuardTable:
     def add_snaps(self) -> None:
         """Snap only a guard's one moving state: another might be resting on a guard of its own. An edge must snap."""
         automaton = self.automaton
-        for guard in automaton.guards:
+        for guard in (guard for guard in automaton.guards if not guard.highest):
             moving = guard.expr.free_symbols & automaton.moving
             if len(moving) == 1 or (guard.edge is not None and moving <= automaton.flows.keys()):
                 for state in automaton.ordered(moving & automaton.flows.keys()):

@@ -1,5 +1,6 @@
 """Rewrites a checked model as an automaton in which every event has a guard or a timer."""
 
+from collections import ChainMap
 from collections.abc import Callable
 from graphlib import TopologicalSorter
 
@@ -13,23 +14,23 @@ from shs.engine.structure import (
     LevelSignal,
     Structure,
     TraceSignal,
-    inner_terms,
     metrics_of,
 )
 from shs.engine.symbolic.automaton import (
     ALWAYS,
     VARIATES,
-    WINDOW,
     Automaton,
     Context,
     Draw,
     Event,
+    Following,
     Kind,
     ModeVariable,
     Origin,
     Recipe,
 )
 from shs.engine.symbolic.functions import SIGNS, Lookup, Pick
+from shs.engine.symbolic.metrics import MetricLowering
 from shs.engine.symbolic.recipes import recipe
 from shs.engine.symbolic.translation import AlongFlow, AtInstant, where_zero
 from shs.model import Model, schema
@@ -48,15 +49,21 @@ class _Lowering:
         self.automaton = automaton = Automaton()
         self.along_flow, self.at_instant = AlongFlow(automaton), AtInstant(automaton)
         self.mode_of: dict[str, Symbol] = {}
-        self.summaries: dict[tuple[str, tree.Expr], Symbol] = {}
+        self.carried: dict[str, dict[str, Symbol]] = {}  # by event and name
+        self.delays: dict[str, Symbol] = {}  # of the events that follow another
         self.declare(structure)
         self.definitions()
         self.states()
         for name, source in self.inputs.items():
             self.input(name, source)
         for name, event in self.model.events.items():
-            self.event(name, event)
-        self.metrics()
+            self.carried[name] = {key: automaton.add_state(f"{key} of {name}", ZERO) for key in event.carry}
+            if event.follows:
+                self.delays[name] = automaton.add_state(f"delay of {name}", ZERO)
+        self.events = {name: self.event(name, event) for name, event in self.model.events.items()}
+        for name in self.delays:
+            self.follow(name, self.model.events[name])
+        MetricLowering(self.model, self.along_flow, self.at_instant, self.events, self.seen_by).lower()
         if for_score:
             self.likelihood()
         self.along_flow.guards.add_edges()
@@ -140,7 +147,7 @@ class _Lowering:
         exprs += [event.expr for event in model.events.values() if event.trigger != "after"]
         exprs += [source.drift for source in self.inputs.values() if isinstance(source, JumpSignal) and source.drift]
         for metric in metrics_of(model).values():
-            exprs += [part for part in tree.walk(metric) if tree.is_call(part, "mean", "integral")]
+            exprs += [part for part in tree.walk(metric) if tree.is_call(part, "mean", "integral", *tree.EXTREMES)]
         return exprs
 
     def states(self) -> None:
@@ -149,14 +156,6 @@ class _Lowering:
             self.automaton.initial[state] = self.at_instant(initial)
             if state in self.automaton.moving:
                 self.automaton.flows[state] = self.by_mode(self.model.flows[name], self.along_flow)
-
-    def new_state(self, label: str, initial: Expr, flow: Expr | None = None) -> Symbol:
-        state = self.automaton.add(Kind.STATE, label)
-        self.automaton.initial[state] = initial
-        if flow is not None:
-            self.automaton.flows[state] = flow
-            self.automaton.moving.add(state)
-        return state
 
     def draw(self, stream: str, sources: tuple[Drawn, ...], selector: Symbol | None = None) -> Symbol:
         symbol = self.automaton.add(Kind.DRAW, stream)
@@ -179,31 +178,47 @@ class _Lowering:
                 event.move = level, self.draw(f"{name}.transitions", source.transitions, level)
             event.delay = self.draw(f"{name}.durations", source.durations, level)
         elif isinstance(source, TraceSignal):
-            row = self.new_state(f"row of {name}", ZERO)
+            row = self.automaton.add_state(f"row of {name}", ZERO)
             automaton.initial[value] = Lookup(source.values.index, 0)
             event.resets = {row: row + 1, value: Lookup(source.values.index, row + 1)}
             event.delay, event.absolute = Lookup(source.times.index, row + 1), True
             if source.slopes:
-                slope = automaton.flows[value] = self.new_state(f"slope of {name}", Lookup(source.slopes.index, 0))
+                slope = automaton.flows[value] = self.automaton.add_state(
+                    f"slope of {name}", Lookup(source.slopes.index, 0)
+                )
                 event.resets[slope] = Lookup(source.slopes.index, row + 1)
         else:
             automaton.draws[value] = Draw(name, (recipe(source, self.at_instant),))
             return
         automaton.events.append(event)
 
-    def event(self, name: str, written: schema.Event) -> None:
+    def seen_by(self, event: str, expr: tree.Expr) -> Expr:
+        """An expression as the event's reset sees it."""
+        known = ChainMap(self.carried[event], self.at_instant.names)
+        return self.at_instant(expr, lambda name: known[tree.to_text(name)])
+
+    def follow(self, name: str, written: schema.Event) -> None:
+        leader, carried = written.follows or "", self.carried[name]
+        values = {self.delays[name]: written.expr} | {carried[key]: expr for key, expr in written.carry.items()}
+        self.events[leader].resets |= {state: self.seen_by(leader, expr) for state, expr in values.items()}
+
+    def event(self, name: str, written: schema.Event) -> Event:
         context = self.context(written.automaton, frozenset(written.sources))
-        event = Event(name, Origin.USER, {context})
-        event.resets = {self.at_instant.names[state]: self.at_instant(new) for state, new in written.resets.items()}
+        event = Event(name, Origin.USER, {context}, stop=written.stop)
+        event.resets = {self.at_instant.names[state]: self.seen_by(name, new) for state, new in written.resets.items()}
         if written.target is not None:
             event.move = self.mode_of[written.automaton], sympy.Integer(written.target)
         if written.trigger == "when":
             event.condition = self.along_flow.trigger(written.expr, context)
+        elif written.follows:
+            event.delay = self.delays[name]
+            event.follows = Following(written.follows, (*self.carried[name].values(),), written.most_pending)
         elif written.trigger == "after":
             event.delay = self.at_instant(written.expr)
         else:
             self.hazard(event, written, context)
         self.automaton.events.append(event)
+        return event
 
     def while_feasible(self, written: schema.Event, flow: Expr) -> Expr:
         modes = range(len(self.model.automata[written.automaton].names))
@@ -214,13 +229,16 @@ class _Lowering:
         rate = self.along_flow(written.expr, context)
         clock = self.automaton.add(Kind.DRAW, f"{event.name}.rate")
         self.automaton.draws[clock] = Draw(f"{event.name}.rate", (Recipe(VARIATES["E"], continuous=True),))
-        event.hazard = self.new_state(f"timer of {event.name}", clock, self.while_feasible(written, -rate))
+        event.hazard = self.automaton.add_state(f"timer of {event.name}", clock, self.while_feasible(written, -rate))
         event.resets[event.hazard] = clock
         event.condition = self.along_flow.guards.test(event.hazard, SIGNS["<="], context)
         real = {symbol: sympy.Dummy(real=True) for symbol in rate.free_symbols}
         if not rate.xreplace(real).is_nonnegative:
             negative = self.along_flow.guards.test(rate, SIGNS["<"], context)
-            self.automaton.events.append(Event(event.name, Origin.NEGATIVE_RATE, {context}, negative))
+            if self.automaton.moves(rate):  # steps end at its zeros, where round-off may leave it below 0 for a moment
+                event.may_run_back = True
+            else:
+                self.automaton.events.append(Event(event.name, Origin.NEGATIVE_RATE, {context}, negative))
 
     def likelihood(self) -> None:
         """The log-likelihood of the path is one more state: it flows at −λ, and a firing adds log λ."""
@@ -238,29 +256,5 @@ class _Lowering:
                     rate = where_zero(rate)
                 at_zero.append(self.along_flow.define(f"zero rate of {event.name}", self.while_feasible(written, rate)))
         for name, parts in zip(LIKELIHOOD, (flows, at_zero), strict=True):
-            automaton.unreported[name] = self.new_state(name, ZERO, sympy.Add(*parts) if parts else None)
+            automaton.unreported[name] = self.automaton.add_state(name, ZERO, sympy.Add(*parts) if parts else None)
             automaton.likelihood += (automaton.unreported[name],)
-
-    def metrics(self) -> None:
-        for name, expr in metrics_of(self.model).items():
-            value = self.at_instant(expr, self.summary)
-            self.automaton.metrics[name] = self.at_instant.define(name, value, inline=False)
-        for name, expr in inner_terms(self.model).items():
-            self.automaton.unreported[name] = self.at_instant(expr, self.summary)
-
-    def summary(self, expr: tree.Name | tree.Call) -> Expr:
-        automaton = self.automaton
-        if isinstance(expr, tree.Name):
-            return automaton.metrics[expr.name] if expr.name in automaton.metrics else self.at_instant(expr)
-        argument, text = expr.args[0], tree.to_text(expr.args[0])[:200]
-        key = expr.op.replace("mean", "integral"), argument
-        if key not in self.summaries and expr.op == "final":
-            self.summaries[key] = self.at_instant.define(f"final({text})", self.at_instant(argument), inline=False)
-            automaton.finals.append(self.summaries[key])
-        elif key not in self.summaries and expr.op == "count":
-            self.summaries[key] = automaton.add(Kind.COUNT, f"count({text})")
-            automaton.counts[self.summaries[key]] = text
-        elif key not in self.summaries:
-            self.summaries[key] = self.new_state(f"integral({text})", ZERO, self.along_flow(argument))
-            automaton.integrals.append(self.summaries[key])
-        return self.summaries[key] / WINDOW if expr.op == "mean" else self.summaries[key]

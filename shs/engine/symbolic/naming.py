@@ -9,7 +9,7 @@ from sympy.printing.str import StrPrinter
 
 from shs.engine.symbolic.automaton import WINDOW, Automaton, Origin
 from shs.engine.symbolic.equations import TAU, primed
-from shs.engine.symbolic.functions import number
+from shs.engine.symbolic.functions import Required, number
 from shs.engine.symbolic.guards import branches
 
 RELATIONS = {(-1,): "<", (-1, 0): "<=", (0,): "==", (0, 1): ">=", (1,): ">", (-1, 1): "!="}
@@ -32,7 +32,8 @@ class Namer(StrPrinter):
             self.labels[symbol], self.labels[primed(symbol)] = label, f"{label}′"
 
     def __call__(self, expr: Expr) -> str:
-        return str(self.doprint(expr.xreplace(self.numbers))).replace("**", "^")
+        shown = expr.xreplace(self.numbers | dict.fromkeys(expr.atoms(Required), number(0)))
+        return str(self.doprint(shown)).replace("**", "^")
 
     def _print_Symbol(self, symbol: Symbol) -> str:
         return self.labels.get(symbol, symbol.name)
@@ -43,6 +44,12 @@ class Namer(StrPrinter):
     def _print_Power(self, call: Expr) -> str:
         base, exponent = (self.parenthesize(part, PRECEDENCE["Pow"]) for part in call.args)
         return f"sqrt({self(call.args[0])})" if exponent == "(1/2)" else f"{base}^{exponent}"
+
+    def _print_Floor(self, call: Expr) -> str:
+        return f"floor({self(call.args[0])})"
+
+    def _print_Unsigned(self, call: Expr) -> str:
+        return str(self.parenthesize(call.args[0], PRECEDENCE["Mul"]))
 
     def _print_PowerLog(self, call: Expr) -> str:
         return f"log({self(call.args[0])})"

@@ -7,7 +7,7 @@ from sympy import Expr
 
 from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
 from shs.engine.symbolic.dependence import Graph
-from shs.engine.symbolic.functions import Held, Holds
+from shs.engine.symbolic.functions import Held, steps_in
 
 
 def obstacles_to_score(automaton: Automaton) -> dict[str, str]:
@@ -15,7 +15,7 @@ def obstacles_to_score(automaton: Automaton) -> dict[str, str]:
     graph, steps = Graph(), [*_timings(automaton)]
     for target, expr, tested, place in _assignments(automaton):
         graph.link(expr.xreplace({held: sympy.Dummy() for held in expr.atoms(Held)}).free_symbols, target)
-        steps += [(step.args[0], f"decides an 'if' in {place}") for part in tested for step in part.atoms(Holds)]
+        steps += [(step, f"decides an 'if' in {place}") for part in tested for step in steps_in(part)]
     found = {}
     for parameter in automaton.of_kind(Kind.PARAMETER):
         reached = graph.reach([parameter])

@@ -6,14 +6,16 @@ import sympy
 from sympy import Expr
 
 from shs.engine.structure import Drawn, Replayed, Table, Weighted
-from shs.engine.symbolic.automaton import DRAWN, VARIATES, Density, Kind, Recipe
-from shs.engine.symbolic.functions import QUANTILES, SIGNS, Held, LogGamma, Lookup, Pick, Rows, Search
+from shs.engine.symbolic.automaton import DRAWN, VARIATES, Density, Recipe
+from shs.engine.symbolic.functions import QUANTILES, SIGNS, TAILS, Held, LogGamma, Lookup, Pick, Rows, Search, Unsigned
 from shs.engine.symbolic.translation import AtInstant, holds
 from shs.model import expressions as tree
+from shs.model.distributions import SUPPORTS
 from shs.model.parser import parse
 from shs.model.schema import Law
 
 UNIFORM = VARIATES["U"]
+_ENDLESS = 1e150
 
 
 def recipe(source: Drawn, at_instant: AtInstant) -> Recipe:
@@ -27,30 +29,41 @@ def recipe(source: Drawn, at_instant: AtInstant) -> Recipe:
     return Recipe(at_instant(source))
 
 
-def _can_change(expr: Expr, at_instant: AtInstant) -> bool:
-    """Arguments made of constants alone were checked with the model."""
-    variables = at_instant.automaton.variables
-    return any(symbol not in variables or variables[symbol].kind is not Kind.CONSTANT for symbol in expr.free_symbols)
-
-
 def _law(law: Law, at_instant: AtInstant) -> Recipe:
     arguments = {key: at_instant(expr) for key, expr in law.arguments.items()}
-    known = arguments | VARIATES | {"X": DRAWN}
+    known = arguments | VARIATES | {"X": DRAWN} | {f"unsigned_{key}": Unsigned(e) for key, e in arguments.items()}
 
     def translated(text: str, condition: bool = False) -> Expr:
         return at_instant(parse(text, condition=condition), lambda name: known[tree.to_text(name)])
 
     form = law.distribution
-    if form.special:
-        known["Q"] = QUANTILES[form.special[0]](UNIFORM, *map(translated, form.special[1:]))
+    shapes, mass = [*map(translated, form.special[1:])], sympy.S.One
+    if law.is_truncated:
+        ends = []
+        for key, endless in (("min", -_ENDLESS), ("max", _ENDLESS)):
+            known["X"] = arguments.get(key)
+            ends.append(translated(form.standard) if key in arguments else sympy.Float(endless))
+        variate, mass = _between([*SUPPORTS].index(form.family), ends[0], ends[1], shapes)
+        known |= {"X": DRAWN, "Q" if form.special else form.family: variate}
+    elif form.special:
+        known["Q"] = QUANTILES[form.special[0]](UNIFORM, *shapes)
     tests = [(translated(text, True), f"its {law.name} distribution needs {text}") for text in form.requirements]
-    requirements = tuple((test, text) for test, text in tests if _can_change(test, at_instant))
+    requirements = tuple((test, text) for test, text in tests if at_instant.automaton.can_change(test))
+    if law.is_truncated:
+        requirements += ((holds(mass, SIGNS[">"]), f"its {law.name} distribution has no chance between min and max"),)
     value, density = translated(form.formula), None
-    if any(_can_change(argument, at_instant) for argument in arguments.values()):
+    if any(at_instant.automaton.can_change(argument) for argument in arguments.values()):
         gammas = (sign * LogGamma(translated(text)) for sign, text in form.log_gammas)
-        logarithm, ends = sympy.Add(translated(form.log_density), *gammas), [arguments[key] for key in form.ends]
-        density = Density(logarithm, Held(value), (*arguments.values(),), (*ends,))
+        logarithm = sympy.Add(translated(form.log_density), *gammas, -sympy.log(mass))
+        density = Density(logarithm, Held(value), (*arguments.values(),), tuple(arguments[key] for key in form.ends))
     return Recipe(value, requirements, not form.discrete, density)
+
+
+def _between(law: int, low: Expr, high: Expr, shapes: list[Expr]) -> tuple[Expr, Expr]:
+    """A standard variate, given that it lies in a range, and the chance of that."""
+    (tail, inverse), (a, b, *_) = TAILS, (*shapes, 1, 1)
+    below, above = (tail(law, end, low, a, b) for end in (low, high))
+    return inverse(law, (1 - UNIFORM) * below + UNIFORM * above, low, a, b), above - below
 
 
 def _choice(choice: Weighted, at_instant: AtInstant) -> Recipe:

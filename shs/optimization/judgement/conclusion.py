@@ -185,7 +185,7 @@ class Conclusion:
     def _gradient_caveats(self) -> Iterator[Caveat]:
         problem, gradients = self.problem, self.problem.gradients
         names, simulator = np.array(problem.region.names), problem.simulator
-        yield from simulator.model.warnings
+        yield from simulator.warnings
         for estimator, is_biased in itertools.product(caveats.NAMES, (True, False)):
             found = {index: why for index, why in gradients.reasons.items() if bool(why) == is_biased}
             if indices := [index for index in sorted(found) if gradients.estimators[index] == estimator]:

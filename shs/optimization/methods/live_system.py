@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from shs.errors import InputError
 from shs.model import Model
-from shs.model.expressions import Call, Expr, Number
+from shs.model.expressions import EXTREMES, Call, Expr, Number, to_text
 from shs.optimization.methods.paired_readings import from_pairs
 from shs.optimization.problem.checkpoint import Entry, digest
 from shs.optimization.problem.problem import Problem
@@ -21,9 +22,16 @@ def _at_full_length(model: Model, length: float) -> Model:
     """The model with a window's integrals and counts scaled up to a whole path's, so that trade-offs stay the same."""
 
     def scaled(expr: Expr) -> Expr:
-        if not isinstance(expr, Call) or expr.op in ("mean", "final"):
+        if not isinstance(expr, Call) or expr.op in ("mean", "final", "average"):
             return expr
-        if expr.op in ("integral", "count"):
+        if expr.op in EXTREMES:
+            raise InputError(
+                f"optimizer=online: {to_text(expr)[:60]} over a short window says little about that of a whole path. "
+                "Optimize off line."
+            )
+        if expr.op == "duration":
+            return Number(length)
+        if expr.op in ("integral", "count", "total"):
             return Call("*", (Number(length), expr, Call("inv", (Call("integral", (Number(1.0),)),))))
         return Call(expr.op, tuple(map(scaled, expr.args)))
 

@@ -12,24 +12,25 @@ class OutOfPaths(Exception):
 
 
 class Budget:
-    """`evaluations` is the number of values of θ that the final evaluation needs."""
+    """`evaluations` is the number of values of θ that the final evaluation needs. `fewest` paths make a reading."""
 
-    def __init__(self, total: int, is_random: bool, evaluations: int) -> None:
-        self.total, self.used = total, 0
+    def __init__(self, total: int, is_random: bool, evaluations: int, fewest: int = 1) -> None:
+        self.total, self.used, self.fewest = total, 0, fewest
         self.progress: Callable[[float, float], None] = lambda done, total: None
         self._is_random, self._evaluations, self._held, self._is_searching = is_random, evaluations, 0, True
         self._paid_ahead = 0.0
-        self._next_path = _MOST_EVALUATION_PATHS  # the first are the evaluation's, so that all optimizers share them
+        # The first paths are the evaluation's, so that all optimizers share them.
+        self._next_path = max(_MOST_EVALUATION_PATHS, self.evaluation_paths)
 
     @property
     def evaluation_paths(self) -> int:
         """The size of the final evaluation. A search sees at least as many paths before it stops, for rare events."""
         wanted = max(self.total // 25, min(self.total // 10, 32), 2)
-        return min(wanted, _MOST_EVALUATION_PATHS) if self._is_random else 1
+        return max(min(wanted, _MOST_EVALUATION_PATHS), 2 * self.fewest) if self._is_random else 1
 
     @property
     def affords_curve(self) -> bool:
-        return self.evaluation_paths >= 2 * CURVE_POINTS
+        return self.evaluation_paths >= 2 * CURVE_POINTS * self.fewest
 
     @property
     def limit(self) -> int:
@@ -45,6 +46,7 @@ class Budget:
         """Path numbers that have not been used. A model with no randomness has only one path."""
         if not self._is_random:
             return range(1)
+        count = max(count, self.fewest) if self.fewest > 1 else count
         self._next_path += count
         return range(self._next_path - count, self._next_path)
 

@@ -18,6 +18,7 @@ from shs.simulation import Sample, Simulator
 from shs.simulation.machine import Paths, Trials
 
 _AUDIT_SHARE, _AUDITS_SHARE = 0.1, 0.25  # of the budget, for one audit and for all
+_FEWEST_READINGS, _MOST_READINGS = 20, 1000  # of metrics across paths
 _LEAST_AUDIT = 160  # paths
 _AUDITED_NEAR = 0.3  # of each parameter's scale
 
@@ -42,7 +43,10 @@ class Problem:
     ) -> None:
         self.simulator = simulator = build(model)
         self.build, self.checkpoint, self.seed, self.random = build, checkpoint, seed, simulator.random
-        self.budget, self.region = Budget(paths, self.random, evaluations), Region(model, names)
+        self.budget, self.region = (
+            Budget(paths, self.random, evaluations, self._fewest_paths(paths)),
+            Region(model, names),
+        )
         self.generator = np.random.default_rng(seed)
         self.sign = -1.0 if model.maximize else 1.0
         expected = [constraint for constraint in model.constraints if constraint.metric]
@@ -58,6 +62,18 @@ class Problem:
         """Of the horizon, on which audits run."""
         self._audited: list[tuple[Point, int]] = []  # each with the paths among which its extremes were chosen
         self._audit_paths = 0
+
+    def _fewest_paths(self, budget: int) -> int:
+        """A metric across paths has a bias that falls with the paths of a reading."""
+        if not (self.simulator.pooling and self.random):
+            return 1
+        fewest = self.simulator.pooling.fewest_paths
+        if budget < _FEWEST_READINGS * fewest:
+            raise InputError(
+                f"budget={budget}: each reading of this model's metrics across paths takes {fewest:,} paths. "
+                f"Give at least budget={_FEWEST_READINGS * fewest}."
+            )
+        return max(fewest, budget // _MOST_READINGS)
 
     @property
     def point(self) -> Point:

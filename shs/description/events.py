@@ -29,7 +29,7 @@ class EventWriter:
         self.dependence, self.equations = Dependence(automaton), Equations(automaton)
         self.in_time = Equations(automaton, gradients=False)  # the same chain rule, in what moves
         self.in_time.sensitive = automaton.moving
-        self.equations.sensitive &= {TIME}.union(*self.dependence.affected.values())
+        self.equations.sensitive &= {TIME, *self.dependence.affected}
 
     def describe(self, event: Event) -> EventDescription:
         kind = self._kind(event)

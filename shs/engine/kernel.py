@@ -21,6 +21,9 @@ from numpy.typing import NDArray
 
 from shs.engine import native
 from shs.engine.layout import Layout
+from shs.engine.network import sizes
+from shs.engine.network.layout import NetworkLayout
+from shs.engine.stages import stage
 from shs.engine.structure import Derivatives, Structure
 from shs.errors import InputError
 from shs.model import Model, functions
@@ -97,7 +100,7 @@ def uncompiled_kernel(structure: Structure, order: int, gradients: Derivatives) 
 def compiled_kernel(structure: Structure, order: int, gradients: Derivatives) -> Kernel:
     """A kernel of one lane."""
     with _within_limits(structure.model):
-        name = f"{structure.digest()} {order} {gradients}"
+        name = f"{structure.digest()} {order} {gradients} {sizes.FEWEST_EVENTS}"
         return _cached(name, lambda: _generate(structure, order, gradients), 1)
 
 
@@ -123,9 +126,12 @@ def _compile(source: str, layout: Layout, lanes: int, is_sprint: bool) -> bytes:
     """A line of JSON, and then the object code."""
     from shs.engine.compiler.translator import translate
 
-    module = translate(_entry_of(source), layout.blank(lanes, is_sprint)[0, ...])
-    header = {"source": source, "layout": dataclasses.asdict(layout)}
-    return json.dumps(header).encode() + b"\n" + native.compile_object(str(module), lanes)
+    with stage("translating the kernel"):
+        module = str(translate(_entry_of(source), layout.blank(lanes, is_sprint)[0, ...]))
+    fields = {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)}
+    header = {"source": source, "layout": fields, "is_network": isinstance(layout, NetworkLayout)}
+    with stage("making machine code"):
+        return json.dumps(header).encode() + b"\n" + native.compile_object(module, lanes)
 
 
 def _load(stored: bytes) -> Kernel:
@@ -135,7 +141,7 @@ def _load(stored: bytes) -> Kernel:
     def run(memory: Array, thetas: Array, tables: Array, results: Array, passes: int) -> None:
         entry(memory.ctypes.data, thetas.ctypes.data, tables.ctypes.data, results.ctypes.data, passes)
 
-    return Kernel(header["source"], Layout(**header["layout"]), run)
+    return Kernel(header["source"], (NetworkLayout if header["is_network"] else Layout)(**header["layout"]), run)
 
 
 def _read(file: Path) -> bytes | None:

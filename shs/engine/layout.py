@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 HISTORY = 32  # events remembered for error messages; a power of two
 
 # Marks for the compiler. A fixed field is a constant of the kernel, and `Layout.blank` holds its value.
-_TRUTH = np.dtype("i8", metadata={"truth": True})
-_FIXED = np.dtype("i8", metadata={"fixed": True})
-_FIXED_TRUTH = np.dtype("i8", metadata={"fixed": True, "truth": True})
-_FIXED_FLOAT = np.dtype("f8", metadata={"fixed": True})
+TRUTH = np.dtype("i8", metadata={"truth": True})
+FIXED = np.dtype("i8", metadata={"fixed": True})
+FIXED_TRUTH = np.dtype("i8", metadata={"fixed": True, "truth": True})
+FIXED_FLOAT = np.dtype("f8", metadata={"fixed": True})
 
-_GUARD = {
+GUARD = {
     "side": "f8",  # has the sign that the guard has just afterwards
     "sign": "f8",  # has the sign of its value: 0 if it is on zero
     "slope": "f8",  # ġ, when on zero
@@ -29,19 +29,19 @@ _GUARD = {
     "decay": "f8",  # the rate at which it tends to zero, if it is near and would never arrive
     "met_at": "i8",  # the last instant at which motion brought it to zero
     "used_at": "i8",  # the last instant at which it gave τ′
-    "on_zero": _TRUTH,  # at the last look, and active
-    "is_watched": _TRUTH,  # an active curve
-    "is_tied": _TRUTH,  # two of its highest values differ in their derivatives
-    "highest": _FIXED,  # the state that keeps its highest value, if that is all that it is watched for; or −1
-    "is_decisive": _FIXED_TRUTH,  # more than a kink depends on it
-    "row": _FIXED,  # of its Taylor coefficients
-    "degree": _FIXED,
-    "is_edge": _FIXED_TRUTH,
-    "is_state": _FIXED_TRUTH,  # but for a constant, so its series is as accurate as that of the state
-    "can_tie": _FIXED_TRUTH,  # it has a derivative, and a real event depends on it
-    "can_graze": _FIXED_TRUTH,  # and θ can affect it
+    "on_zero": TRUTH,  # at the last look, and active
+    "is_watched": TRUTH,  # an active curve
+    "is_tied": TRUTH,  # two of its highest values differ in their derivatives
+    "highest": FIXED,  # the state that keeps its highest value, if that is all that it is watched for; or −1
+    "is_decisive": FIXED_TRUTH,  # more than a kink depends on it
+    "row": FIXED,  # of its Taylor coefficients
+    "degree": FIXED,
+    "is_edge": FIXED_TRUTH,
+    "is_state": FIXED_TRUTH,  # but for a constant, so its series is as accurate as that of the state
+    "can_tie": FIXED_TRUTH,  # it has a derivative, and a real event depends on it
+    "can_graze": FIXED_TRUTH,  # and θ can affect it
 }
-_SCALARS = {
+SCALARS = {
     "t": "f8",
     "t_low": "f8",  # time is t + t_low, so that round-off does not pile up
     "start": "f8",  # of the window that the metrics cover
@@ -63,14 +63,14 @@ _SCALARS = {
     "root_guard": "i8",
     "event": "i8",  # the first whose condition holds
     "arrived": "i8",  # the guard that ended the step just taken
-    "fresh": _TRUTH,  # nothing has happened since that step
-    "fired": _TRUTH,  # an event has fired at this instant
-    "shifted": _TRUTH,  # τ′ is not 0, so X is `dx` + `held` τ′
+    "fresh": TRUTH,  # nothing has happened since that step
+    "fired": TRUTH,  # an event has fired at this instant
+    "shifted": TRUTH,  # τ′ is not 0, so X is `dx` + `held` τ′
     "broken": "i8",  # a guard that has no finite value
-    "unhindered": _TRUTH,  # only the limit on its growth ended the last step
-    "doubted": _TRUTH,  # a sprint cannot follow this path
-    "has_stopped": _TRUTH,  # an event has ended the path
-    "outgrown": _TRUTH,  # the path needs a larger record
+    "unhindered": TRUTH,  # only the limit on its growth ended the last step
+    "doubted": TRUTH,  # a sprint cannot follow this path
+    "has_stopped": TRUTH,  # an event has ended the path
+    "outgrown": TRUTH,  # the path needs a larger record
     "room": "i8",  # for the pending firings of each event
     "window": "i8",
     "windows": "i8",  # more than one are spread evenly from t = 0 to the horizon, and each has its results
@@ -93,21 +93,21 @@ _SCALARS = {
     "events": "i8",
     "events_at_start": "i8",
     "most_events": "f8",  # a path with more is given up
-    "lanes": _FIXED,  # paths that run side by side
-    "is_polynomial": _FIXED_TRUTH,
-    "has_gradients": _FIXED_TRUTH,
-    "numbers_firings": _FIXED_TRUTH,  # for the log of a path that runs alone, or a firing that asks for a draw twice
-    "is_sprint": _FIXED_TRUTH,
-    "has_extremes": _FIXED_TRUTH,
-    "can_outgrow": _FIXED_TRUTH,
-    "entry_values": _FIXED,  # where the derivatives of a pending firing begin
-    "no_event": _FIXED,  # a number after those of the events
-    "width": _FIXED,  # of a row of results
-    "curve_count": _FIXED,
-    "moving_count": _FIXED,
-    "first_user_event": _FIXED,
+    "lanes": FIXED,  # paths that run side by side
+    "is_polynomial": FIXED_TRUTH,
+    "has_gradients": FIXED_TRUTH,
+    "numbers_firings": FIXED_TRUTH,  # for the log of a path that runs alone, or a firing that asks for a draw twice
+    "is_sprint": FIXED_TRUTH,
+    "has_extremes": FIXED_TRUTH,
+    "can_outgrow": FIXED_TRUTH,
+    "entry_values": FIXED,  # where the derivatives of a pending firing begin
+    "no_event": FIXED,  # a number after those of the events
+    "width": FIXED,  # of a row of results
+    "curve_count": FIXED,
+    "moving_count": FIXED,
+    "first_user_event": FIXED,
 }
-_ARRIVAL = {  # of an event that waits for motion to meet its guard
+ARRIVAL = {  # of an event that waits for motion to meet its guard
     "armed_at": "i8",  # the last instant that a step ended at while it was feasible; −1 once it has fired
     "t": "f8",  # of its last firing
     "gap": "f8",  # before that
@@ -115,14 +115,14 @@ _ARRIVAL = {  # of an event that waits for motion to meet its guard
     "first_gap": "f8",  # of that streak
     "side": "f8",  # of its guard, at the last look
 }
-_NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
+NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps
 CARRIED = 4  # where the values of a pending firing begin
 AT_END, AT_KINK, AT_LIMIT = -2, -3, -4  # in a note, in place of an event
 NEW_PATH, NEW_WINDOW, RESUME = range(3)  # what the next call of a kernel begins with
 
 
-def _record(fields: dict[str, Any]) -> np.dtype[Any]:
+def record_type(fields: dict[str, Any]) -> np.dtype[Any]:
     """Tuples are (type, *shape). Every number is one word, and no array is empty."""
     assert not any(hasattr(np.record, name) for name in fields), "uncompiled code would read numpy's own attribute"
     entries = [
@@ -173,8 +173,8 @@ class Layout:
         n = self.sizes
         columns, clocks = n["gradients"], n["clocks"] + 1  # the last clock is the end of the window
         entry = (_entry_values(n) + (1 + n["carried"]) * columns) * bool(n["heaps"])
-        return _record(
-            _SCALARS
+        return record_type(
+            SCALARS
             | {
                 "theta": ("f8", n["theta"]),
                 "c": ("f8", n["c"]),
@@ -189,16 +189,16 @@ class Layout:
                 "stream": ("u8", n["u"]),
                 "key": ("u8", n["u"]),
                 "drawn_at": ("i8", n["u"]),
-                "guards": (_record(_GUARD), n["guards"]),
-                "moving": (_FIXED, n["x"]),  # the state of each of the first rows of `v`
-                "curves": (_FIXED, n["guards"]),  # the guards whose roots must be searched for
-                "arrivals": (_record(_ARRIVAL), n["events"]),
-                "event_clock": (_FIXED, n["events"]),
-                "event_guards": (_FIXED, n["events"], n["tests"]),
-                "event_streams": (_FIXED, n["events"] + 1, n["shared_draws"]),
-                "event_counts": (_FIXED, n["events"] + 1),  # 1 if users would call it an event
-                "clock_event": (_FIXED, clocks),
-                "clock_is_sensitive": (_FIXED_TRUTH, clocks),
+                "guards": (record_type(GUARD), n["guards"]),
+                "moving": (FIXED, n["x"]),  # the state of each of the first rows of `v`
+                "curves": (FIXED, n["guards"]),  # the guards whose roots must be searched for
+                "arrivals": (record_type(ARRIVAL), n["events"]),
+                "event_clock": (FIXED, n["events"]),
+                "event_guards": (FIXED, n["events"], n["tests"]),
+                "event_streams": (FIXED, n["events"] + 1, n["shared_draws"]),
+                "event_counts": (FIXED, n["events"] + 1),  # 1 if users would call it an event
+                "clock_event": (FIXED, clocks),
+                "clock_is_sensitive": (FIXED_TRUTH, clocks),
                 "table_start": ("i8", n["tables"]),
                 "table_rows": ("i8", n["tables"]),
                 "v": ("f8", n["series"], n["order"] + 1),  # Taylor coefficients
@@ -214,10 +214,10 @@ class Layout:
                 "dd": ("f8", n["d"], columns),
                 "du": ("f8", n["u"], columns),
                 "ddue": ("f8", clocks, columns),
-                "dtheta": (_FIXED_FLOAT, n["theta"], columns),
+                "dtheta": (FIXED_FLOAT, n["theta"], columns),
                 "recent_events": ("i8", HISTORY),
                 "recent_gaps": ("f8", HISTORY),
-                "notes": (_record(_NOTE), 2),
+                "notes": (record_type(NOTE), 2),
                 "heap_size": ("i8", n["heaps"]),
                 "entry": ("f8", entry),
                 "pending": ("f8", n["room"], n["heaps"], entry),  # last, so that one kernel serves any room

@@ -16,4 +16,5 @@ ZENO = 12
 GIVEN_UP = 13
 STOPPED_EARLY = 14
 TOO_MANY_PENDING = 15
-OUTGROWN = 16  # a pause: the path goes on in a larger record
+OUT_OF_ROOM = 16
+OUTGROWN = 17  # a pause: the path goes on in a larger record

@@ -53,6 +53,10 @@ _MESSAGES = {
         "too_many_pending",
         "more than {detail} firings of {event} are pending. If that is meant, raise the event's 'most_pending'.",
     ),
+    status.OUT_OF_ROOM: (
+        "too_large",
+        "the derivatives of this network need more than a gigabyte. Make some of its parameters constants.",
+    ),
     status.NEGATIVE_RATE: ("negative_rate", "the rate of {event} is negative. Write max(..., 0) if it should pause."),
 }
 

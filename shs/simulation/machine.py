@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from shs.engine import status
 from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel, widened
 from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME, is_fixed
+from shs.engine.network.layout import NetworkLayout, used_bytes
 from shs.engine.structure import Derivatives, Structure
 from shs.model import Model
 from shs.simulation.failures import failure
@@ -49,6 +50,7 @@ class Program:
         self.layout = layout = self.kernel.layout
         self.width = windows * layout.width
         self.compile_seconds = time.perf_counter() - started
+        self.is_network = isinstance(layout, NetworkLayout)
         self._sprints = layout.can_sprint
         self._wide: dict[bool, Kernel] = {}
         self._lock = threading.Lock()
@@ -125,6 +127,10 @@ Paths = range | Trials
 
 def copies(memory: NDArray[Any], count: int) -> NDArray[Any]:
     """Of an array of one record, by its bytes: numpy would copy field by field."""
+    if "entries" in (memory.dtype.names or ()):  # most of a network's record is room that is never touched
+        copy, used = np.zeros(count, memory.dtype), used_bytes(memory)
+        copy.view(np.uint8).reshape(count, -1)[:, :used] = memory.view(np.uint8)[:used]
+        return copy
     return np.frombuffer(bytearray(memory.tobytes() * count), memory.dtype)
 
 

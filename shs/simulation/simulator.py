@@ -199,7 +199,8 @@ class Simulator:
         if not paths:
             return np.empty((0, self.program.width)), 0, {}
         self._paths_run += len(paths)
-        wide = self.program.compiled and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
+        has_lanes = self.program.compiled and not self.program.is_network
+        wide = has_lanes and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
         cuts = self._cuts(len(paths), LANES if wide else 1, progress is not None)
         tasks = [(self.program, paths[cut], share_of(thetas, cut), wide) for cut in cuts]
         blocks, started = [], self.clock()

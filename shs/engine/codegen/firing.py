@@ -77,11 +77,7 @@ class Firing:
     def _follow(self, recipe: Recipe, symbol: Symbol) -> list[str]:
         lines = self._prepare([recipe.value, *(test for test, _ in recipe.requirements)])
         for test, text in recipe.requirements:
-            remedy = "Keep its arguments in range, with bounds or max(...)."
-            number = self.automaton.require(
-                "bad_argument", f"input '{self.automaton.draws[symbol].stream}': {text}. {remedy}"
-            )
-            failure = f"fail(s, status.UNMET, {number}, 0.0)"
+            failure = f"fail(s, status.UNMET, {self.automaton.require_of_draw(symbol, text)}, 0.0)"
             lines += when(f"not {self.code.holds(test)}", [failure])
         if not (self.automaton.likelihood and recipe.density):
             return lines + self._assign({symbol: recipe.value}, exact=True)
@@ -237,19 +233,13 @@ class Firing:
         for clock, other in enumerate(self.clocks):
             if other in self.heaps:
                 continue
-            (context,) = self.automaton.events[other].contexts
-            feasible = dict(context).get(event.move[0]) if event.move else None
-            if feasible is None or event.move is None:
-                lines += self._arm(clock, drawn) if other == index else []
-                continue
-            mode, target = event.move
-            sources = event.sources(mode, len(self.automaton.modes[mode].names))
-            if int(target) not in feasible:
-                lines += [f"s.due[{clock}] = np.inf"] if sources & feasible else []
-            elif other == index or not sources & feasible:
+            change = self.automaton.timer_change(event, self.automaton.events[other])
+            if change == "stops":
+                lines.append(f"s.due[{clock}] = np.inf")
+            elif change == "starts":
                 lines += self._arm(clock, drawn)
-            elif sources - feasible:
-                lines += when(self.code.among(mode, sources - feasible, f"was{index}"), self._arm(clock, drawn))
+            elif isinstance(change, frozenset) and change and event.move:
+                lines += when(self.code.among(event.move[0], change, f"was{index}"), self._arm(clock, drawn))
         return lines
 
     def finish(self) -> list[str]:
@@ -272,7 +262,3 @@ class Firing:
             change = self.code.shifted(change) if self.automaton.stops else change
             gradients.append(stored(number, place, change, "GRADIENT_NOT_FINITE"))
         return lines + for_each_parameter(gradients)
-
-    @property
-    def streams(self) -> list[str]:
-        return [self.automaton.draws[symbol].stream for symbol in self.automaton.of_kind(Kind.DRAW)]

@@ -3,13 +3,18 @@
 import re
 from collections.abc import Iterable
 
+from sympy import Symbol
+
 from shs.engine.codegen import watching
 from shs.engine.codegen.expansion import Expansion
+from shs.engine.codegen.facts import shared_layout
 from shs.engine.codegen.firing import Firing
 from shs.engine.codegen.polynomial import PolynomialExpansion
 from shs.engine.codegen.printer import Printer, added, indented, when
 from shs.engine.codegen.series import SeriesExpansion
 from shs.engine.layout import Layout
+from shs.engine.network.module import generate_network
+from shs.engine.network.scope import is_network
 from shs.engine.runtime import (
     arrivals,
     basics,
@@ -24,13 +29,13 @@ from shs.engine.runtime import (
     steps,
     taylor,
 )
+from shs.engine.stages import stage
 from shs.engine.structure import Derivatives, Structure
 from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
 from shs.engine.symbolic.degrees import polynomial_degrees
 from shs.engine.symbolic.dependence import Dependence
 from shs.engine.symbolic.equations import Equations
 from shs.engine.symbolic.lowering import lower
-from shs.engine.symbolic.obstacles import obstacles_to_score
 
 _ARRAYS = ("theta", "c", "x", "d", "u", "mode", "count", "guards", "v", "w")
 _DERIVATIVES = ("held", "tau", "dtheta", "dx", "dd", "du", "ddue", "dg", "dg_size")
@@ -83,9 +88,20 @@ def _advance(expansion: Expansion) -> list[str]:
 
 
 def generate(structure: Structure, order: int, gradients: Derivatives) -> tuple[str, Layout]:
-    automaton = lower(structure.model, for_score=gradients == "score")
-    equations, code = Equations(automaton, bool(gradients)), Printer(automaton)
-    degrees = polynomial_degrees(automaton)
+    """For the network pass if that serves the model, and otherwise for the general one."""
+    with stage("finding the guards and events"):
+        automaton = lower(structure.model, for_score=gradients == "score")
+        degrees = polynomial_degrees(automaton)
+    with stage("deriving the equations"):
+        if is_network(structure.model, automaton, degrees) and degrees:
+            return generate_network(structure, automaton, degrees, bool(gradients))
+        return _generate(structure, automaton, degrees, order, bool(gradients))
+
+
+def _generate(
+    structure: Structure, automaton: Automaton, degrees: dict[Symbol, int] | None, order: int, gradients: bool
+) -> tuple[str, Layout]:
+    equations, code = Equations(automaton, gradients), Printer(automaton)
     expansion = PolynomialExpansion(equations, code, degrees) if degrees else SeriesExpansion(equations, code, order)
     firing = Firing(equations, code)
     parts = [
@@ -172,14 +188,6 @@ def _can_sprint(expansion: Expansion) -> bool:
 def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layout:
     automaton: Automaton = expansion.automaton
     dependence = Dependence(automaton)
-    reasons: dict[bool, dict[tuple[str, str], str]] = {True: {}, False: {}}
-    for jump in dependence.jumps():
-        for pair in dependence.pairs(jump):
-            reasons[jump.certain].setdefault(pair, jump.reason)
-
-    def labels(kind: Kind) -> list[str]:
-        return [automaton.variables[symbol].label for symbol in automaton.of_kind(kind)]
-
     gradients = automaton.sizes[Kind.PARAMETER] if expansion.equations.sensitive else 0
     return Layout(
         sizes={str(kind): size for kind, size in automaton.sizes.items()}
@@ -204,25 +212,6 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
         can_sprint=_can_sprint(expansion),
         guard_tables=_guard_tables(expansion, dependence),
         tables=_tables(expansion, firing),
-        states=labels(Kind.STATE),
         series_rows=[expansion.state_rows.get(state, -1) for state in automaton.of_kind(Kind.STATE)],
-        guards=[expansion.code.named(guard.expr) for guard in automaton.guards],
-        events=[event.name for event in automaton.events],
-        event_origins=[str(event.origin) for event in automaton.events],
-        modes=labels(Kind.MODE),
-        mode_origins=[str(modes.origin) for modes in automaton.modes.values()],
-        streams=firing.streams,
-        requirements=[[*requirement] for requirement in automaton.requirements],
-        accumulators={text: automaton.variables[symbol].index for text, symbol in automaton.accumulators.items()},
-        metrics=[*automaton.metrics],
-        unreported=[*automaton.unreported],
-        random=dependence.random,
-        influences=[
-            [metric, automaton.variables[parameter].label]
-            for metric, output in (automaton.metrics | automaton.unreported).items()
-            for parameter in automaton.ordered(dependence.affecting(output.free_symbols))
-        ],
-        discontinuous=[[*pair, reason] for pair, reason in reasons[True].items()],
-        suspect=[[*pair, reason] for pair, reason in reasons[False].items() if pair not in reasons[True]],
-        obstacles_to_score=obstacles_to_score(lower(structure.model) if automaton.likelihood else automaton),
+        **shared_layout(structure, dependence),
     )

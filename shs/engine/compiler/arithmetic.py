@@ -22,6 +22,7 @@ _OF_INTS: dict[Operation, str] = {
     operator.mul: "mul",
     operator.floordiv: "sdiv",  # the same for the counts that kernels divide
     operator.mod: "srem",
+    operator.lshift: "shl",
     operator.rshift: "lshr",  # only unsigned bits are shifted
     operator.and_: "and_",
     operator.or_: "or_",

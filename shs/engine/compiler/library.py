@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from shs.engine.compiler.arithmetic import DOUBLE, Computed, Number, varies
+from shs.engine.compiler.arithmetic import BIT, DOUBLE, Computed, Number, varies
 from shs.engine.compiler.control import Control
 from shs.engine.compiler.places import Place
 from shs.engine.runtime import intrinsics
@@ -109,6 +109,8 @@ LIBRARY: dict[Any, Callable[..., Any]] = {
     intrinsics.total: _total,
     intrinsics.multiply_add: _multiply_add,
     intrinsics.from_bits: lambda code, bits: code.reinterpret(bits, float),
+    intrinsics.to_bits: lambda code, number: code.reinterpret(number, int),
+    intrinsics.lowest_bit: lambda code, word: Computed(int, code.builder.cttz(word.value, BIT(True))),
     intrinsics.any_lane: Control.any_lane,
     intrinsics.rarely: lambda code, condition: condition,
     intrinsics.unrolled: functools.partial(_range, is_unrolled=True),

@@ -9,7 +9,7 @@ from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Hook, Path, called, 
 _MARGIN = 1.0 + 1e-6  # a timer fires without another look if no guard is met within this multiple of its wait
 
 
-def _remember(s: Path, event: int) -> None:
+def remember(s: Path, event: int) -> None:
     """For logs and error messages, which come from a path that runs alone."""
     s.recent_events[s.firings & (HISTORY - 1)] = event
     s.recent_gaps[s.gap_count & (HISTORY - 1)] = s.elapsed
@@ -61,7 +61,7 @@ def general_pass(
         if s.has_extremes and (event >= s.first_user_event or not s.fired):  # or else a switch may be out of date
             observe(s)
         if s.lanes == 1:
-            _remember(s, event)
+            remember(s, event)
         count_firing(s, event)
         s.fired, s.fresh, s.slip, s.elapsed = True, False, 0.0, 0.0
         fire(s, event, data)

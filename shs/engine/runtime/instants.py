@@ -11,11 +11,11 @@ from shs.engine.runtime.basics import note
 from shs.engine.runtime.clocks import AT_HORIZON, is_due
 from shs.engine.runtime.intrinsics import Hook, Path, called, choose, rarely, total
 
-_AGREEMENT = 1e-7  # relative to its terms, a derivative this small is 0
+AGREEMENT = 1e-7  # relative to its terms, a derivative this small is 0
 
 
 def _moves_guard_in(s: Path, p: int) -> bool:
-    return abs(s.dg[p]) > _AGREEMENT * s.dg_size[p]
+    return abs(s.dg[p]) > AGREEMENT * s.dg_size[p]
 
 
 def moves_guard(s: Path) -> bool:
@@ -29,11 +29,11 @@ def moves_guard(s: Path) -> bool:
 def _moves_clock(s: Path, clock: int) -> bool:
     moves = False
     for p in range(len(s.tau)):
-        moves |= abs(s.ddue[clock, p] - s.tau[p]) > _AGREEMENT * abs(s.tau[p])
+        moves |= abs(s.ddue[clock, p] - s.tau[p]) > AGREEMENT * abs(s.tau[p])
     return moves
 
 
-def _deciding_guard(s: Path, event: int) -> int:
+def deciding_guard(s: Path, event: int) -> int:
     """The guard that times an event: one on zero with a slope, and by preference one just met. Otherwise −1."""
     cause = -1
     for position in range(s.event_guards.shape[1]):
@@ -42,6 +42,12 @@ def _deciding_guard(s: Path, event: int) -> int:
         decides = j >= 0 and guard.on_zero and guard.slope != 0.0 and (cause < 0 or guard.met_at == s.instant)
         cause = choose(decides, j, cause)
     return cause
+
+
+def guard_delay(s: Path, j: int, change: float, stands_out: bool) -> float:
+    """δ = −G / ġ, in one parameter. A guard that was put on zero can only fire later: the right derivative."""
+    delta = choose(s.fired and not stands_out, 0.0, -change / s.guards[j].slope)
+    return choose(s.guards[j].met_at == s.instant, delta, max(delta, 0.0))
 
 
 def _flow(s: Path, row: int) -> float:
@@ -109,17 +115,14 @@ def instant_rules(guard_derivative: Hook) -> tuple[Hook, Hook, Hook]:
                 note(s, TIE, -2 - s.clock_event[clock], event)
 
     def time_by_guard(s: Path, j: int) -> bool:
-        """τ′ = −G / ġ."""
         guard = s.guards[j]
         guard_derivative(s, j)
         if rarely(s.fired and guard.used_at != s.instant) and moves_guard(s):
             note(s, TIE, j, -1)
         guard.used_at = s.instant
-        met, slope, moved = guard.met_at == s.instant, guard.slope, False
+        moved = False
         for p in range(len(s.tau)):
-            delta = choose(s.fired and not _moves_guard_in(s, p), 0.0, -s.dg[p] / slope)
-            delta = choose(met, delta, max(delta, 0.0))  # if put on zero, it can only fire later: the right derivative
-            s.delta[p] = delta
+            s.delta[p] = delta = guard_delay(s, j, s.dg[p], _moves_guard_in(s, p))
             moved |= delta != 0.0
         return moved
 
@@ -131,7 +134,7 @@ def instant_rules(guard_derivative: Hook) -> tuple[Hook, Hook, Hook]:
                     note(s, TIE, -2 - s.clock_event[clock], -1)
                 moved = time_by_clock(s, clock)
         elif s.zero_count:
-            j = _deciding_guard(s, event)
+            j = deciding_guard(s, event)
             if j >= 0:
                 moved = time_by_guard(s, j)
         if moved:

@@ -79,3 +79,13 @@ def multiply_add(a: float, b: float, c: float) -> float:
 
 def from_bits(bits: np.uint64) -> float:
     return bits.view(np.float64)
+
+
+def to_bits(number: float) -> int:
+    """Numbers that are at least 0 keep their order."""
+    return int(np.float64(number).view(np.int64))
+
+
+def lowest_bit(word: int) -> int:
+    """The position of the lowest bit that is set, in a word that is not 0. For one lane only."""
+    return (int(word) & -int(word)).bit_length() - 1

@@ -12,11 +12,11 @@ from shs.engine.runtime.intrinsics import Array, Hook, Path, any_lane, called
 from shs.engine.runtime.sprint import sprint_pass
 
 
-def _is_warming(s: Path) -> bool:
+def is_warming(s: Path) -> bool:
     return s.start < s.warmup * (1.0 - AT_HORIZON)
 
 
-def _clear(s: Path, thetas: Array) -> None:
+def restart_path(s: Path, thetas: Array) -> None:
     s.t = s.t_low = s.elapsed = s.slip = s.blur = s.creep = 0.0
     s.fresh = s.unhindered = s.shifted = s.doubted = s.has_stopped = s.outgrown = False
     s.events_at_start, s.window = s.events, 0
@@ -31,13 +31,32 @@ def _clear(s: Path, thetas: Array) -> None:
         s.path = int(thetas[s.row * s.theta_stride + len(s.theta)])
     for clock in range(len(s.due)):
         s.due[clock], s.due_low[clock], s.due_near[clock] = INFINITY, 0.0, INFINITY
+    for event in range(len(s.arrivals)):
+        s.arrivals[event].t = s.arrivals[event].gap = 0.0
+        s.arrivals[event].streak = 0
+
+
+def end_of_window(s: Path) -> float:
+    end = s.horizon * (s.window / (s.windows - 1)) if s.windows > 1 else s.horizon
+    return s.t if s.has_stopped else s.warmup if is_warming(s) else end
+
+
+def go_on(s: Path) -> None:
+    """To the next window, or the next path."""
+    if s.window + 1 < s.windows and not s.doubted:
+        s.window += 1
+    elif s.status == status.RUNNING:
+        s.row += s.lanes
+        s.path += s.lanes * s.path_step
+        s.status, s.phase = status.RUNNING if s.row < s.rows else status.DONE, NEW_PATH
+
+
+def _clear(s: Path, thetas: Array) -> None:
+    restart_path(s, thetas)
     for heap in range(len(s.heap_size)):
         s.heap_size[heap] = 0
     for j in range(len(s.guards)):
         s.guards[j].slack = s.guards[j].travel = s.guards[j].decay = 0.0
-    for event in range(len(s.arrivals)):
-        s.arrivals[event].t = s.arrivals[event].gap = 0.0
-        s.arrivals[event].streak = 0
     for p in range(len(s.tau)):
         s.tau[p] = 0.0
     for row in range(len(s.held)):
@@ -88,15 +107,14 @@ def event_loop(
             start(s, data)
         s.start, s.phase = s.t, RESUME
         open_window(s)
-        end = s.horizon * (s.window / (s.windows - 1)) if s.windows > 1 else s.horizon
-        s.due[len(s.due) - 1] = s.t if s.has_stopped else s.warmup if _is_warming(s) else end
+        s.due[len(s.due) - 1] = end_of_window(s)
 
     @called
     def end_window(s: Path, data: Array, results: Array) -> None:
         """A path that is doubted leaves NaN as its first result."""
         s.phase = NEW_WINDOW
         if not s.doubted:
-            if _is_warming(s):
+            if is_warming(s):
                 if s.has_stopped:
                     fail(s, status.STOPPED_EARLY, 0, s.warmup)
                 return
@@ -111,12 +129,7 @@ def event_loop(
                 finish(s, data, results)
         if s.doubted:
             s.events, results[s.row * s.windows * s.width] = s.events_at_start, np.nan
-        if s.window + 1 < s.windows and not s.doubted:
-            s.window += 1
-        elif s.status == status.RUNNING:
-            s.row += s.lanes
-            s.path += s.lanes * s.path_step
-            s.status, s.phase = status.RUNNING if s.row < s.rows else status.DONE, NEW_PATH
+        go_on(s)
 
     def run(s: Path, thetas: Array, data: Array, results: Array, passes: int) -> None:
         """Each pass ends with a look, so the next call goes on as if there had been no pause."""

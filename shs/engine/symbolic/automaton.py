@@ -211,6 +211,10 @@ class Automaton:
             self.requirements.append((code, message))
         return self.requirements.index((code, message))
 
+    def require_of_draw(self, draw: Symbol, text: str) -> int:
+        remedy = "Keep its arguments in range, with bounds or max(...)."
+        return self.require("bad_argument", f"input '{self.draws[draw].stream}': {text}. {remedy}")
+
     @property
     def stops(self) -> bool:
         return any(event.stop for event in self.events)
@@ -232,8 +236,21 @@ class Automaton:
 
     def needed(self, exprs: Iterable[Expr], definitions: dict[Symbol, Expr]) -> list[Symbol]:
         """The definitions that `exprs` use, directly or not, each after those that it uses."""
-        wanted = {symbol for expr in exprs for symbol in expr.free_symbols}
-        for symbol in reversed(definitions):
-            if symbol in wanted:
-                wanted |= definitions[symbol].free_symbols
-        return [symbol for symbol in definitions if symbol in wanted]
+        waiting, wanted = [*exprs], set()
+        while waiting:
+            new = {symbol for symbol in waiting.pop().free_symbols if symbol in definitions} - wanted
+            wanted |= new
+            waiting += [definitions[symbol] for symbol in new]
+        return self.ordered(wanted)
+
+    def timer_change(self, event: Event, timed: Event) -> Literal["starts", "stops"] | frozenset[int]:
+        """What a firing does to an event's timer. Modes mean that it starts if the firing leaves one of them."""
+        (context,) = timed.contexts
+        feasible = dict(context).get(event.move[0]) if event.move else None
+        if feasible is None or event.move is None:
+            return "starts" if timed is event else frozenset()
+        mode, target = event.move
+        sources = event.sources(mode, len(self.modes[mode].names))
+        if int(target) not in feasible:
+            return "stops" if sources & feasible else frozenset()
+        return "starts" if timed is event or not sources & feasible else sources - feasible

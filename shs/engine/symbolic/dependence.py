@@ -1,6 +1,7 @@
 """What each parameter can affect, and where the model's structure makes a path jump as a parameter moves."""
 
-import itertools
+import functools
+import operator
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,24 +10,9 @@ from sympy import Expr, Symbol
 
 from shs.engine.symbolic.automaton import TIME, VARIATES, WINDOW, Automaton, Event, Kind, Origin, tests_of
 from shs.engine.symbolic.functions import Pick, Quantile, steps_in, vanishes_with
+from shs.engine.symbolic.graphs import Graph, positions
 
-
-class Graph:
-    def __init__(self) -> None:
-        self.effects: dict[Hashable, set[Hashable]] = defaultdict(set)
-
-    def link(self, causes: Iterable[Hashable], effect: Hashable) -> None:
-        for cause in causes:
-            self.effects[cause].add(effect)
-
-    def reach(self, starts: Iterable[Hashable]) -> set[Hashable]:
-        found = set(starts)
-        waiting = list(found)
-        while waiting:
-            new = self.effects.get(waiting.pop(), set()) - found
-            found |= new
-            waiting += new
-        return found
+Parameters = int  # a bit for each
 
 
 @dataclass(frozen=True)
@@ -34,9 +20,13 @@ class Jump:
     """Moving any of `parameters` makes `node` jump on some paths. Unless `certain`, that may never happen nearby."""
 
     node: Hashable
-    parameters: set[Symbol]
+    parameters: Parameters
     reason: str
     certain: bool = True
+
+
+def _union(marks: dict[Hashable, int], nodes: Iterable[Hashable]) -> int:
+    return functools.reduce(operator.or_, (marks.get(node, 0) for node in nodes), 0)
 
 
 class Dependence:
@@ -48,30 +38,41 @@ class Dependence:
         self.recipes = [(symbol, way) for symbol, draw in automaton.draws.items() for way in draw.recipes]
         self.random = any(way.value.has(*(VARIATES[name] for name in "UEZ")) for _, way in self.recipes)
         self.any_way, self.by_value = Graph(), Graph()  # `by_value` leaves out the times of events
+        self._movers: dict[Symbol, list[int]] = defaultdict(list)  # the events that set each mode variable
+        self._resetters: dict[Symbol, list[int]] = defaultdict(list)
+        for index, event in enumerate(automaton.events):
+            for mode in (event.move or ())[:1]:
+                self._movers[mode].append(index)
+            for state in event.resets:
+                self._resetters[state].append(index)
+        self._user_events = {e.name: index for index, e in enumerate(automaton.events) if e.origin is Origin.USER}
+        self._stops = [index for index, event in enumerate(automaton.events) if event.stop]
         self._link()
-        parameters = automaton.of_kind(Kind.PARAMETER)
-        self.affected = {parameter: self.any_way.reach([parameter]) for parameter in parameters}
-        self.valued = {
-            parameter: self.by_value.reach({parameter, *(self.affected[parameter] & automaton.flows.keys())})
-            for parameter in parameters
-        }
+        self.parameters = automaton.of_kind(Kind.PARAMETER)
+        own: dict[Hashable, int] = {parameter: 1 << k for k, parameter in enumerate(self.parameters)}
+        self.affected = self.any_way.spread(own)
+        self.valued = self.by_value.spread(own | {state: self.affected.get(state, 0) for state in automaton.flows})
         self.drawn = self.by_value.reach(symbol for symbol, way in self.recipes if way.continuous)
+        self._feeds = self.any_way.reversed().spread({each: 1 << k for k, each in enumerate(automaton.metrics.values())})
 
-    def affecting(self, nodes: Iterable[Hashable]) -> set[Symbol]:
-        nodes = set(nodes)
-        return {parameter for parameter, reached in self.affected.items() if reached & nodes}
+    def affecting(self, nodes: Iterable[Hashable]) -> Parameters:
+        return _union(self.affected, nodes)
 
-    def scaling(self, expr: Expr) -> set[Symbol]:
+    def scaling(self, expr: Expr) -> Parameters:
         """The parameters that change the value of `expr`, and not just the times at which it changes."""
-        return {parameter for parameter, reached in self.valued.items() if reached & expr.free_symbols}
+        return _union(self.valued, expr.free_symbols)
+
+    def names(self, parameters: Parameters) -> list[str]:
+        return [self._label(self.parameters[k]) for k in positions(parameters)]
 
     def _changers(self, mode: Symbol, cases: Sequence[Hashable]) -> Iterator[int]:
         """The events that can move `mode` between values whose `cases` differ."""
-        for index, event in enumerate(self.automaton.events):
-            if event.move and event.move[0] == mode:
-                targets = [int(event.move[1])] if event.move[1].is_Integer else range(len(cases))
-                if any(cases[old] != cases[new] for old in event.sources(mode, len(cases)) for new in targets):
-                    yield index
+        for index in self._movers[mode]:
+            event = self.automaton.events[index]
+            assert event.move
+            targets = [int(event.move[1])] if event.move[1].is_Integer else range(len(cases))
+            if any(cases[old] != cases[new] for old in event.sources(mode, len(cases)) for new in targets):
+                yield index
 
     def enablers(self, event: Event) -> Iterator[int]:
         """The events that make this one feasible or infeasible."""
@@ -79,7 +80,7 @@ class Dependence:
             yield from self._changers(mode, [value in values for value in range(len(self.automaton.modes[mode].names))])
 
     def _assign(self, node: Hashable, expr: Expr) -> None:
-        symbols = expr.free_symbols - self.automaton.modes.keys()
+        symbols = [symbol for symbol in expr.free_symbols if symbol not in self.automaton.modes]
         self.any_way.link(symbols, node)
         self.by_value.link(symbols, node)
         for pick in expr.atoms(Pick):
@@ -105,13 +106,7 @@ class Dependence:
             if guard.highest:
                 self._assign(guard.highest, guard.expr)
         for symbol, name in automaton.counts.items():
-            self.any_way.link([self._user_events()[name]], symbol)
-
-    def _user_events(self) -> dict[str, int]:
-        return {event.name: index for index, event in enumerate(self.automaton.events) if event.origin is Origin.USER}
-
-    def _stops(self) -> list[int]:
-        return [index for index, event in enumerate(self.automaton.events) if event.stop]
+            self.any_way.link([self._user_events[name]], symbol)
 
     def triggers(self, event: Event) -> list[Expr]:
         guards = [self.automaton.guards[test.guard].expr for test in tests_of(event.condition)]
@@ -119,21 +114,31 @@ class Dependence:
 
     def pairs(self, jump: Jump) -> Iterator[tuple[str, str]]:
         """The (metric, parameter) pairs that a jump spoils."""
-        reached = self.any_way.reach([jump.node]) if jump.parameters else set()
-        for metric, symbol in self.automaton.metrics.items():
-            if symbol in reached:
-                yield from ((metric, self._label(parameter)) for parameter in self.automaton.ordered(jump.parameters))
+        metrics = [*self.automaton.metrics]
+        for k in positions(self._feeds.get(jump.node, 0) if jump.parameters else 0):
+            yield from ((metrics[k], parameter) for parameter in self.names(jump.parameters))
+
+    def first_reasons(self) -> dict[bool, dict[tuple[str, str], str]]:
+        """For the jumps that are certain and for the others, the first that spoils each (metric, parameter) pair."""
+        metrics, known = [*self.automaton.metrics], dict[tuple[bool, int], Parameters]()
+        reasons: dict[bool, dict[tuple[str, str], str]] = {True: {}, False: {}}
+        for jump in self.jumps():
+            for k in positions(self._feeds.get(jump.node, 0) if jump.parameters else 0):
+                new = jump.parameters & ~known.get((jump.certain, k), 0)
+                known[jump.certain, k] = known.get((jump.certain, k), 0) | new
+                reasons[jump.certain] |= {(metrics[k], parameter): jump.reason for parameter in self.names(new)}
+        return reasons
 
     def _label(self, symbol: Symbol) -> str:
         return self.automaton.variables[symbol].label
 
     def jumps(self) -> Iterator[Jump]:
         for symbol in self.automaton.ordered(self.automaton.whole):
-            yield Jump(symbol, {symbol}, f"{self._label(symbol)} takes only whole values")
+            yield Jump(symbol, 1 << self.automaton.variables[symbol].index, f"{self._label(symbol)} takes only whole values")
         for symbol in self.automaton.counts:
             yield Jump(symbol, self.affecting([symbol]), f"{self._label(symbol)} changes in whole steps")
         for symbol, name in self.automaton.totals.items():
-            causes = self.affecting([self._user_events()[name], *self._stops()])
+            causes = self.affecting([self._user_events[name], *self._stops])
             yield Jump(symbol, causes, f"{self._label(symbol)} jumps when a firing moves across the end", self.random)
         yield from self._branches()
         yield from self._finals()
@@ -169,7 +174,7 @@ class Dependence:
                 yield index, event.delay, [index], f"the delay of '{event.name}' has an 'if'"
             exprs = [*event.resets.values(), *self.triggers(event), *(event.move[1:] if event.move else ())]
             symbols = {symbol for expr in exprs for symbol in expr.free_symbols}
-            exprs += [way.value for symbol, way in self.recipes if symbol in symbols]
+            exprs += [way.value for each in symbols if each in automaton.draws for way in automaton.draws[each].recipes]
             for symbol in (*symbols, *automaton.needed(exprs, automaton.instant)):
                 used_at[symbol].append(index)
         for symbol, way in self.recipes:
@@ -192,23 +197,22 @@ class Dependence:
         for final, value in automaton.finals.items():
             exprs = [automaton.instant[symbol] for symbol in automaton.needed([value], automaton.instant)]
             symbols = {symbol for expr in exprs for symbol in expr.free_symbols}
-            events = [k for k, event in enumerate(automaton.events) if symbols.intersection(self._real_resets(event))]
+            resetters = {k for symbol in symbols for k in self._resetters.get(symbol, ())}
+            events = [k for k in resetters if symbols.intersection(self._real_resets(automaton.events[k]))]
             for pick in (pick for expr in exprs for pick in expr.atoms(Pick) if pick.args[0] in automaton.modes):
                 events += self._changers(pick.args[0], pick.args[1:])
             for index in sorted(set(events)):
                 reason = f"{self._label(final)} jumps when '{automaton.events[index].name}' moves across the horizon"
-                yield Jump(final, self.affecting([index, *self._stops()]), reason, certain=self.random)
+                yield Jump(final, self.affecting([index, *self._stops]), reason, certain=self.random)
 
     def _thresholds(self, index: int, event: Event) -> Iterator[Jump]:
         """A jump can carry a guard across 0 or just fail to. Then the event happens or not, with no τ′ to show it."""
         automaton = self.automaton
-        resets = event.stop or self._real_resets(event)
-        others = (other for other in automaton.events if other is not event)
-        thrown = {state for other in others for state, value in other.resets.items() if value.free_symbols & self.drawn}
         reason = f"whether '{event.name}' happens after a jump is all or nothing"
-        for guard in self.triggers(event) if event.condition and not event.hazard else ():
+        for guard in filter(self.scaling, self.triggers(event) if event.condition and not event.hazard else ()):
+            resets = event.stop or self._real_resets(event)
             if automaton.moves(guard):
-                if resets and thrown & guard.free_symbols and event.origin is Origin.USER:
+                if resets and event.origin is Origin.USER and self._is_thrown(guard, index):
                     yield Jump(index, self.scaling(guard), reason)
                 continue
             changes = [change for change in self._flow_changes(event) if not vanishes_with(change, guard)]
@@ -217,23 +221,35 @@ class Dependence:
                 certain = bool(guard.free_symbols & self.drawn and (resets or plain))
                 yield Jump(index, self.scaling(guard), reason, certain)
 
+    def _is_thrown(self, guard: Expr, index: int) -> bool:
+        """Whether another event resets a state in the guard by a continuous draw."""
+        events = self.automaton.events
+        resets = (events[k].resets[s] for s in guard.free_symbols for k in self._resetters.get(s, ()) if k != index)
+        return any(value.free_symbols & self.drawn for value in resets)
+
+    @functools.cached_property
+    def _picks(self) -> dict[Expr, list[Sequence[Expr]]]:
+        """The cases of the flows and definitions, by their selector."""
+        picks = defaultdict(list)
+        for expr in (*self.automaton.flows.values(), *self.definitions.values()):
+            for pick in expr.atoms(Pick):
+                picks[pick.args[0]].append(pick.args[1:])
+        return picks
+
     def _flow_changes(self, event: Event) -> Iterator[Expr]:
         if event.move:
             mode, target = event.move
-            for expr in (*self.automaton.flows.values(), *self.definitions.values()):
-                for cases in (pick.args[1:] for pick in expr.atoms(Pick) if pick.args[0] == mode):
-                    for old in event.sources(mode, len(cases)):
-                        yield cases[int(target.subs(mode, old))] - cases[old]
+            for cases in self._picks[mode]:
+                for old in event.sources(mode, len(cases)):
+                    yield cases[int(target.subs(mode, old))] - cases[old]
 
     def _races(self) -> Iterator[Jump]:
         """Two events that each prevent the other, one of them timed by a clock: their order decides the future."""
         automaton = self.automaton
-        leaving = [(index, e) for index, e in enumerate(automaton.events) if e.origin is Origin.USER and e.move]
-        for (i, first), (j, second) in itertools.combinations(leaving, 2):
+        leaving = [(index, e.move[0]) for index, e in enumerate(automaton.events) if e.origin is Origin.USER and e.move]
+        for i, j, mode in ((i, j, mode) for i, mode in leaving for j in self._movers[mode] if j > i):
+            first, second = automaton.events[i], automaton.events[j]
             assert first.move and second.move
-            mode = first.move[0]
-            if second.move[0] != mode:
-                continue
             first_modes, second_modes = (e.sources(mode, len(automaton.modes[mode].names)) for e in (first, second))
             if not first_modes & second_modes or first.move[1] in second_modes or second.move[1] in first_modes:
                 continue
@@ -241,7 +257,7 @@ class Dependence:
             delays = [automaton.flows[e.hazard] if e.hazard else e.delay for e in (first, second)]
             clocks = [delay for delay in delays if delay is not None]
             if clocks and outcomes[0] != outcomes[1]:
-                own = set().union(*map(self.scaling, clocks))
+                own = functools.reduce(operator.or_, map(self.scaling, clocks))
                 reason = f"'{first.name}' and '{second.name}' race, and the winner decides what follows"
                 for node in (i, j):
                     yield Jump(node, own if len(clocks) == 2 else self.affecting([i, j]), reason, certain=self.random)

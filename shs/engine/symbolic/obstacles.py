@@ -6,8 +6,8 @@ import sympy
 from sympy import Expr
 
 from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
-from shs.engine.symbolic.dependence import Graph
 from shs.engine.symbolic.functions import Held, steps_in
+from shs.engine.symbolic.graphs import Graph, positions
 
 
 def obstacles_to_score(automaton: Automaton) -> dict[str, str]:
@@ -16,12 +16,13 @@ def obstacles_to_score(automaton: Automaton) -> dict[str, str]:
     for target, expr, tested, place in _assignments(automaton):
         graph.link(expr.xreplace({held: sympy.Dummy() for held in expr.atoms(Held)}).free_symbols, target)
         steps += [(step, f"decides an 'if' in {place}") for part in tested for step in steps_in(part)]
-    found = {}
-    for parameter in automaton.of_kind(Kind.PARAMETER):
-        reached = graph.reach([parameter])
-        if reason := next((reason for expr, reason in steps if not reached.isdisjoint(expr.free_symbols)), None):
-            found[automaton.variables[parameter].label] = reason
-    return found
+    parameters, found, known = automaton.of_kind(Kind.PARAMETER), {}, 0
+    reached = graph.spread({parameter: 1 << k for k, parameter in enumerate(parameters)})
+    for expr, reason in steps:
+        for symbol in expr.free_symbols:
+            found |= dict.fromkeys(positions(reached.get(symbol, 0) & ~known), reason)
+            known |= reached.get(symbol, 0)
+    return {automaton.variables[parameters[k]].label: found[k] for k in sorted(found)}
 
 
 def _assignments(automaton: Automaton) -> Iterator[tuple[Expr, Expr, tuple[Expr, ...], str]]:

@@ -1,0 +1,194 @@
+"""The code of each kind of instruction, printed once for each shape. A docstring lists the operands after the slots'."""
+
+from sympy import Expr
+
+from shs.engine.codegen.printer import block, compared, when
+from shs.engine.network.formulas import Formulas
+from shs.engine.network.instructions import is_active
+from shs.engine.symbolic.automaton import VARIATES, Condition, Test
+
+_GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn"}
+
+
+def _listening(f: Formulas, may_sleep: bool) -> tuple[list[str], int]:
+    """A cell that may sleep begins with the modes in which it reads anything."""
+    return ([f"set_awake(s, cell, is_in(s, {f.place(0)}))"], 2) if may_sleep else ([], 0)
+
+
+def definition(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) -> list[str]:
+    """Its quantity, and its readers."""
+    (lines, first), terms = _listening(f, may_sleep), f.polynomial(f.exprs[0])
+    lines.append(f"own = {f.operand(first)}")
+    if degree:
+        lines += [f"catch_up(s, own, {degree})", "differs = False"]
+        terms += ["0.0"] * (degree + 1 - len(terms))
+        lines += [f"differs |= set_term(s, own, {power}, {term})" for power, term in enumerate(terms)]
+    else:
+        lines += [f"differs = s.value[own] != {terms[0]}", f"s.value[own] = {terms[0]}"]
+    lines += [*f.sum_along_flow(f.exprs[0]), "differs |= store(s, own)"] if is_sensitive else []
+    return lines + when("differs", [f"tell_readers(s, {f.place(first + 1)})"])
+
+
+def flow(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) -> list[str]:
+    """Its state, and the readers of that."""
+    (lines, first), terms = _listening(f, may_sleep), f.flow_terms(f.exprs[0])
+    lines += [f"own = {f.operand(first)}", f"catch_up(s, own, {degree})", "before, differs = slope_of(s, own), False"]
+    lines.append(f"watch_finite(s, {' + '.join(terms)})")
+    terms += ["0.0"] * (degree - len(terms))
+    lines += [f"differs |= set_term(s, own, {power}, {term})" for power, term in enumerate(terms, 1)]
+    if is_sensitive:
+        future = f.sum_along_flow(f.exprs[0])
+        lines += [*future, "integrate_sum(s)"] if future else []
+        lines.append(f"differs |= carry_derivative(s, own, before, {bool(future)})")
+    return lines + when("differs", [f"tell_readers(s, {f.place(first + 1)})"])
+
+
+def integrand(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) -> list[str]:
+    """Its quantity, and the row of its integral."""
+    (lines, first), terms = _listening(f, may_sleep), f.polynomial(f.exprs[0], exact=True)
+    lines += [f"own, row = {f.operand(first)}, {f.operand(first + 1)}", f"integrate(s, own, row, {degree})"]
+    lines += [f"watch_finite(s, {' + '.join(terms)})", f"change_integrand(s, own, row, {terms[0]})"]
+    lines += [f"set_term(s, own, {power}, {term})" for power, term in enumerate(terms) if power]
+    return lines + ([*f.sum_along_flow(f.exprs[0]), "store(s, own)"] if is_sensitive else [])
+
+
+def guard(f: Formulas, activity: str, degree: int, moves: bool, is_awaited: bool) -> list[str]:
+    """When it is active, its number, its leaf if it moves, the events that test it, and the cells that await it."""
+    active, first = is_active(f, activity, 0)
+    terms, (value, size) = f.polynomial(f.exprs[0]), f.code.terms(f.exprs[0])
+    leaf, events = f.operand(first + 1), f.place(first + 1 + moves)
+    lines = [f"j = {f.operand(first)}", "forget_guard(s, j)", *["leave_curve(s, j)"] * (degree > 1)]
+    if degree > 1:
+        judge = [f"s.v[s.guards[j].row, {power}] = {term}" for power, term in enumerate([value, *terms[1:]])]
+        judge.append(f"judge_curve(s, j, {leaf}, {size}, {events})")
+    elif moves:
+        judge = [f"judge_line(s, j, {leaf}, {value}, {terms[1] if degree else 0.0}, {size}, {events})"]
+    else:
+        judge = [f"judge_level(s, j, {value}, {size}, {events})"]
+    judge += [f"include_list(s, s.stale, after_list(s, {events}))"] * is_awaited
+    judge, f.lines = f.lines + judge, []
+    if not active:
+        return lines + judge
+    lines += [f"is_active = {active}", "set_awake(s, cell, is_active)", *when("is_active", judge)]
+    return lines + block("else:", [f"unschedule(s, {leaf})"] * moves)
+
+
+def awaited(f: Formulas, activity: str) -> list[str]:
+    """When the event is feasible, the guard that it waits for, and its number."""
+    active, first = is_active(f, activity, 0)
+    return when(active, [f"await_arrival(s, {f.operand(first)}, {f.operand(first + 1)})"])
+
+
+def condition(f: Formulas, activity: str, logic: Condition, toggles: bool) -> list[str]:
+    """When the event is feasible, the mode variable of a switch that toggles, and the guards of the condition."""
+    active, first = is_active(f, activity, 0)
+
+    def holds(part: Condition) -> str:
+        if isinstance(part, Test):
+            j = f.operand(first + toggles + part.guard)
+            return f"has_arrived(s, {j}, event)" if part.arrival else compared(f"s.guards[{j}].side", part.signs)
+        parts = [holds(inner) for inner in part.parts]
+        return f"(not {parts[0]})" if part.op == "not" else f"({(' & ' if part.op == 'and' else ' | ').join(parts)})"
+
+    truth = f"({holds(logic)} != (s.mode[{f.operand(first)}] == 1))" if toggles else holds(logic)
+    return [f"return {active} & {truth}" if active else f"return {truth}"]
+
+
+def timer(f: Formulas) -> list[str]:
+    """Its clock."""
+    return [f"return s.timers[{f.operand(0)}].is_due"]
+
+
+def _set(f: Formulas, expr: Expr, degree: int, is_sensitive: bool, exact: bool = False) -> list[str]:
+    lines = [*f.kink_checks(expr), f"own, new = {f.operand(0)}, {f.code(expr, exact)}"]
+    if degree:
+        lines += [f"catch_up(s, own, {degree})", "differs = set_term(s, own, 0, new)"]
+    else:
+        lines += ["differs = s.value[own] != new", "s.value[own] = new"]
+    if is_sensitive:
+        lines += [*f.sum_at_instant(expr), f"differs |= {'reset_derivative' if degree else 'store'}(s, own)"]
+    return lines
+
+
+def assign(f: Formulas, is_sensitive: bool) -> list[str]:
+    """A quantity that no cell reads."""
+    return [*_set(f, f.exprs[0], 0, is_sensitive), f"return {f.place(1)}"]
+
+
+def reset(f: Formulas, degree: int, is_sensitive: bool, is_checked: bool) -> list[str]:
+    """A state, and its readers."""
+    lines = _set(f, f.exprs[0], degree, is_sensitive)
+    lines += when("not finite(new)", ["fail(s, status.STATE_NOT_FINITE, -1, 0.0)"] * is_checked)
+    lines += ["watch_finite(s, new)"] * (degree > 0 and not is_checked)
+    return [*lines, *when("differs", [f"tell_readers(s, {f.place(1)})"]), f"return after_list(s, {f.place(1)})"]
+
+
+def _draw(f: Formulas, is_sensitive: bool) -> list[str]:
+    """Its quantity, its stream, and a requirement for each expression after the first, which is its value."""
+    value, *tests = f.exprs
+    lines = [f"stream = {f.operand(1)}"]
+    for name, variate in VARIATES.items():
+        lines += [f"{f.code(variate)} = {_GENERATORS[name]}(s, stream)"] * value.has(variate)
+    for k, test in enumerate(tests):
+        lines += when(f"not {f.code.holds(test)}", [f"fail(s, status.UNMET, {f.operand(2 + k)}, 0.0)"])
+    return [*lines, *_set(f, value, 0, is_sensitive, exact=True)]
+
+
+def plain_draw(f: Formulas, is_sensitive: bool) -> list[str]:
+    return [*_draw(f, is_sensitive), "mark_drawn(s, stream)", f"return {f.place(1 + len(f.exprs))}"]
+
+
+def scored_draw(f: Formulas, is_sensitive: bool, tests: int) -> list[str]:
+    """As `_draw`, and then the rows of the likelihood. Its density and the margins of its requirements come last."""
+    density, *margins = f.exprs[1 + tests :]
+    f.exprs = f.exprs[: 1 + tests]
+    lines = [*_draw(f, is_sensitive), "mark_drawn(s, stream)", "drawn_variate = new"]
+    lines += [*f.sum_at_instant(density), f"add_to_total(s, {f.operand(2 + tests)}, False)"]
+    for margin in margins:
+        lines += [*f.sum_at_instant(margin), f"add_to_total(s, {f.operand(3 + tests)}, True)"]
+    return [*lines, f"return {f.place(4 + tests)}"]
+
+
+def score(f: Formulas) -> list[str]:
+    """The row of the log-likelihood."""
+    return [*f.sum_at_instant(f.exprs[0]), f"add_to_total(s, {f.operand(0)}, False)", f"return {f.place(1)}"]
+
+
+def arm(f: Formulas, is_absolute: bool, is_sensitive: bool) -> list[str]:
+    """Its clock."""
+    delay = f.exprs[0]
+    lines = [f"clock = {f.operand(0)}", *f.kink_checks(delay)]
+    if is_sensitive:
+        lines += [*f.sum_at_instant(delay), "add_present(s, s.time_vector, 1.0)", "store(s, s.timers[clock].vector)"]
+    lines.append(f"s.due[clock] = {f.code(delay)}" if is_absolute else f"set_timer(s, clock, {f.code(delay)})")
+    return [*lines, "place_timer(s, clock)", f"return {f.place(1)}"]
+
+
+def move(f: Formulas) -> list[str]:
+    """The mode variable, its new value unless that is computed, the cells that it changes and the events that it may."""
+    target, cells = (f"int({f.code(f.exprs[0], exact=True)})", 1) if f.exprs else (f.operand(1), 2)
+    lines = [f"s.mode[{f.operand(0)}] = {target}", f"include_list(s, s.stale, {f.place(cells)})"]
+    lines += [f"events = after_list(s, {f.place(cells)})", "include_list(s, s.ready, events)"]
+    return [*lines, "return after_list(s, events)"]
+
+
+def snap(f: Formulas, degree: int) -> list[str]:
+    """The state, and its readers."""
+    lines = [f"own = {f.operand(0)}", f"catch_up(s, own, {degree})"]
+    lines += when(f"set_term(s, own, 0, {f.code(f.exprs[0])})", [f"tell_readers(s, {f.place(1)})"])
+    return [*lines, f"return after_list(s, {f.place(1)})"]
+
+
+def guard_derivative(f: Formulas) -> list[str]:
+    return [*f.sum_for_guard(f.exprs[0]), f"return {f.place(0)}"]
+
+
+def statement(f: Formulas, template: str, operands: int) -> list[str]:
+    """The operands of the template."""
+    return [template.format(*map(f.operand, range(operands))), f"return {f.place(operands)}"]
+
+
+def skip(f: Formulas, template: str, operands: int) -> list[str]:
+    """Those of the template, and the length of the actions to pass over unless it holds."""
+    holds = template.format(f.operand(0), at=f.place(0))
+    return [f"return {f.place(operands + 1)} + choose({holds}, 0, {f.operand(operands)})"]

@@ -1,0 +1,148 @@
+"""The memory of one running path of a network."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shs.engine.layout import ARRIVAL, FIXED, GUARD, HISTORY, NOTE, SCALARS, TRUTH, Layout, record_type
+
+KINDS = ("theta", "c", "x", "u", "count", "d")  # the first parts of `value`, each also a field of its own
+
+_COUNTS = ("stream_count", "count_count", "cell_count", "term_count", "integral_count", "metric_integral_count")
+_CONSTANTS = (
+    *(*_COUNTS, "metric_count", "degree", "derivative_degree", "leaves", "depth", "first_timer"),
+    *("time_vector", "zero_vector", "start_actions", "window_actions", "finish_actions"),
+)
+_SCALARS = {
+    "listed_count": "i8",  # of `zeros`
+    "unchecked_count": "i8",
+    "met_count": "i8",
+    "near_count": "i8",
+    "near_checked": "i8",  # so many of `near` are known to agree with τ′
+    "gathered_count": "i8",
+    "summed_count": "i8",
+    "entries_used": "i8",
+    "may_overflow": TRUTH,  # a flow has had no finite value since the last step
+    "is_recorded": TRUTH,  # `x` is brought up to date at each pause
+    **dict.fromkeys(_CONSTANTS, FIXED),
+}
+_SINCE = {"since": "f8", "since_low": "f8"}
+_GUARD = {
+    **{name: GUARD[name] for name in ("side", "sign", "slope", "on_zero", "slack", "met_at")},
+    **_SINCE,
+    **{name: GUARD[name] for name in ("used_at", "can_tie")},
+    "is_listed": TRUTH,  # among `zeros`
+    "is_unchecked": TRUTH,
+    "is_cleared": TRUTH,  # θ does not move it off zero, and will not
+    "cells": FIXED,  # places in `code`
+    "derivative": FIXED,
+    "snap": FIXED,
+}
+_TIMER = {
+    "vector": FIXED,  # the derivative of its due time
+    "is_due": TRUTH,
+    "near_at": "i8",  # the last instant at which it was among `near`
+}
+
+
+def _bits(members: int) -> np.dtype[Any]:
+    return record_type({"summary": ("i8", members // 4096 + 1), "words": ("i8", members // 64 + 1)})
+
+
+def _with_parts(record: np.dtype[Any], sizes: dict[str, int]) -> np.dtype[Any]:
+    fields, offset = {name: field[:2] for name, field in (record.fields or {}).items()}, 0
+    for kind in KINDS:
+        fields[kind] = np.dtype(("f8", (sizes[kind],))), fields["value"][1] + 8 * offset
+        offset += sizes[kind]
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype((np.record, np.dtype({"names": [*fields], "formats": formats, "offsets": offsets})))
+
+
+def used_bytes(memory: NDArray[Any]) -> int:
+    """Of an array of one record. The rest is room for derivatives, which takes no memory until it is used."""
+    entries, offset = (memory.dtype.fields or {})["entries"][:2]
+    return int(offset + entries.base.itemsize * (memory["entries_used"][0] + 1))
+
+
+@dataclass(frozen=True)
+class NetworkLayout(Layout):
+    """`sizes` also holds the record's constants."""
+
+    @functools.cached_property
+    def dtype(self) -> np.dtype[Any]:
+        n = self.sizes
+        clocks, events, terms = n["first_timer"] + n["clocks"] + 1, n["events"] + 1, n["derivative_degree"] + 1
+        record = record_type(
+            SCALARS
+            | _SCALARS
+            | {
+                "recent_events": ("i8", HISTORY),
+                "recent_gaps": ("f8", HISTORY),
+                "notes": (record_type(NOTE), 2),
+                "stale": _bits(n["cell_count"]),
+                "awake": ("i8", n["cell_count"] // 64 + 1),
+                "ready": _bits(events),
+                "value": ("f8", n["quantities"]),  # `x` is current only at a pause, and `d` only if it does not move
+                "motions": (record_type(_SINCE | {"terms": ("f8", n["degree"] + 1)}), n["quantities"]),
+                "moving": (FIXED, n["moving_count"]),
+                "mode": ("i8", n["mode"] + 1),
+                "stream": ("u8", n["u"]),
+                "key": ("u8", n["u"]),
+                "drawn_at": ("i8", n["u"]),
+                "guards": (record_type(_GUARD | GUARD if n["curves"] else _GUARD), n["guards"]),
+                "zeros": ("i8", n["guards"]),  # guards that have been on zero since the last step
+                "unchecked": ("i8", n["guards"]),  # of those, the ones that may tie
+                "met": ("i8", n["guards"]),  # and those that motion has met, until they are snapped
+                "curves": ("i8", 1),  # the one that is being judged
+                "v": ("f8", n["curves"] + 1, n["order"] + 1),
+                "work": ("f8", n["order"] + 1),
+                "slopes": ("f8", n["order"] + 1),
+                "tree": ("i8", 2 * n["leaves"]),
+                **dict.fromkeys(("due", "due_low", "due_near"), ("f8", clocks)),
+                "timers": (record_type(_TIMER), clocks),
+                "clock_event": (FIXED, clocks),  # for the leaf of a guard, that guard
+                "near": ("i8", clocks),  # timers that are due at this instant, or nearly so
+                "gathered": ("i8", clocks),
+                "arrivals": (record_type(ARRIVAL), n["arrivals"]),
+                **dict.fromkeys(("event_clock", "event_counts", "event_test", "event_actions"), (FIXED, events)),
+                "event_guards": (FIXED, events, n["tests"]),
+                "cell_code": (FIXED, n["cell_count"]),
+                "code": (FIXED, len(self.tables["code"])),
+                "table_start": ("i8", n["tables"]),
+                "table_rows": ("i8", n["tables"]),
+                "integrands": (FIXED, n["term_count"], 2),  # the quantity of each term, and the row of its integral
+                "integrals": (FIXED, n["integral_count"]),
+                "outputs": (FIXED, len(self.metrics) + len(self.unreported)),
+                "areas": ("f8", n["integral_count"]),
+                "totals": ("f8", n["integral_count"], n["gradients"]),  # the derivatives of `areas`
+                "sums": (
+                    record_type({"is_listed": "i8", "terms": ("f8", terms), "sizes": ("f8", terms)}),
+                    n["gradients"],
+                ),
+                "summed": ("i8", n["gradients"] + 1),
+                "vectors": (record_type(dict.fromkeys(("length", "start", "room"), "i8")), n["quantities"]),
+                "entries": (record_type({"parameter": "i8", "terms": ("f8", terms)}), n["entries"]),
+            }
+        )
+        return _with_parts(record, n)
+
+    def blank(self, lanes: int = 1, is_sprint: bool = False) -> NDArray[Any]:
+        assert lanes == 1
+        memory, n = np.zeros(1, self.dtype), self.sizes
+        s = memory[0]
+        s.lanes = s.is_polynomial = s.numbers_firings = s.windows = 1
+        s.no_event, s.width, s.has_gradients = len(self.events), self.width, n["gradients"] > 0
+        s.curve_count, s.moving_count = n["curves"] > 0, n["moving_count"]
+        s.first_user_event = sum(origin in ("input", "switch") for origin in self.event_origins)
+        s.awake[:] = -1
+        for name in _CONSTANTS:
+            s[name] = n[name]
+        for name, values in self.tables.items():
+            if len(values):
+                (s.timers["vector"] if name == "timer_vectors" else s[name])[: len(values)] = values
+        for name, values in self.guard_tables.items():
+            s.guards[name][: len(values)] = values
+        return memory

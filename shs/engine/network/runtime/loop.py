@@ -1,0 +1,116 @@
+"""The event loop of a network. Its passes are those of `shs.engine.runtime.loop`, and so are its windows."""
+
+from shs.engine import status
+from shs.engine.layout import AT_END, NEW_PATH, NEW_WINDOW, RESUME
+from shs.engine.network.runtime import windows
+from shs.engine.network.runtime.instants import instant_rules
+from shs.engine.network.runtime.motion import catch_up_all
+from shs.engine.network.runtime.queues import exclude, first_member, schedule
+from shs.engine.network.runtime.steps import recall_guard, step
+from shs.engine.runtime.basics import count_firing, fail
+from shs.engine.runtime.clocks import AT_HORIZON
+from shs.engine.runtime.general import remember
+from shs.engine.runtime.intrinsics import Array, Hook, Path, called, lowest_bit, rarely
+from shs.engine.runtime.loop import end_of_window, go_on, is_warming
+
+
+def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
+    """The kernel's entry point, from the functions that update a cell, test an event and perform a list of actions."""
+    enter_event, check_ties, leave_instant = instant_rules(perform)
+
+    def look(s: Path) -> None:
+        """A cell makes only later ones stale, so each is updated once."""
+        if rarely(s.broken >= 0):
+            s.broken = -1
+            for k in range(s.listed_count):
+                recall_guard(s, s.zeros[k])
+        stale, group = s.stale, 0
+        while group < len(stale.summary):
+            while stale.summary[group] != 0:
+                word = 64 * group + lowest_bit(stale.summary[group])
+                while stale.words[word] != 0:
+                    cell = 64 * word + lowest_bit(stale.words[word])
+                    stale.words[word] &= stale.words[word] - 1
+                    update(s, cell, s.cell_code[cell])
+                stale.summary[group] &= stale.summary[group] - 1
+            group += 1
+
+    def pick(s: Path) -> None:
+        """`no_event` is always among those that may be ready."""
+        event = first_member(s.ready)
+        while event < s.no_event and not holds(s, event, s.event_test[event]):
+            exclude(s.ready, event)
+            event = first_member(s.ready)
+        s.event = event
+
+    def snap(s: Path, data: Array) -> None:
+        for k in range(s.met_count):
+            guard = s.guards[s.met[k]]
+            if guard.on_zero and guard.snap:
+                perform(s, guard.snap, data)
+                guard.slack = 0.0
+        s.met_count = 0
+
+    def act(s: Path, data: Array) -> None:
+        """Fire the first event that is due, or else let time pass."""
+        event = s.event
+        if rarely(s.broken >= 0 and event >= s.first_user_event):  # no jump or switch is left to mend it
+            fail(s, status.GUARD_NOT_FINITE, s.broken, 0.0)
+        elif event == s.no_event:
+            if s.has_gradients:
+                leave_instant(s, data)
+            event = step(s)
+        else:
+            if s.has_gradients:
+                enter_event(s, event, data)
+            snap(s, data)
+        if event != s.no_event and s.status == status.RUNNING:
+            remember(s, event)
+            count_firing(s, event)
+            s.fired, s.fresh, s.elapsed = True, False, 0.0
+            perform(s, s.event_actions[event], data)
+
+    @called
+    def begin_window(s: Path, thetas: Array, data: Array) -> None:
+        is_new_path, end = s.phase == NEW_PATH, len(s.due) - 1
+        if is_new_path:
+            windows.clear(s, thetas)
+            perform(s, s.start_actions, data)
+        s.start, s.phase = s.t, RESUME
+        windows.open_window(s, is_new_path)
+        perform(s, s.window_actions, data)
+        s.due[end] = end_of_window(s)
+        schedule(s, end, s.due[end])
+
+    @called
+    def end_window(s: Path, data: Array, results: Array) -> None:
+        s.phase = NEW_WINDOW
+        catch_up_all(s)
+        if is_warming(s):
+            return
+        if s.events - s.events_at_start > s.most_events:
+            fail(s, status.GIVEN_UP, 0, 0.0)
+        if s.has_gradients:
+            check_ties(s, AT_END, True, data)  # an event at the horizon that θ moves is a tie too
+            windows.store_integrals(s)
+        if not s.unreported:
+            perform(s, s.finish_actions, data)
+            windows.report(s, results)
+        go_on(s)
+
+    def run(s: Path, thetas: Array, data: Array, results: Array, passes: int) -> None:
+        while passes > 0 and s.status == status.RUNNING:
+            if rarely(s.phase != RESUME):
+                begin_window(s, thetas, data)
+            else:
+                act(s, data)
+            look(s)
+            pick(s)
+            s.fresh, s.arrived = False, -1
+            if rarely(s.t >= s.due[len(s.due) - 1] * (1.0 - AT_HORIZON) and s.status == status.RUNNING):
+                end_window(s, data, results)
+            passes -= 1
+        if s.status > status.DONE or s.is_recorded:
+            catch_up_all(s)
+
+    return run

@@ -1,0 +1,138 @@
+"""Quantities that move. Each is kept as its polynomial at the time that it was last touched, as is its derivative.
+
+The derivative of a state is x′, at a fixed time. While events fire, X = x′ + f τ′ must stay as it is when f changes,
+so each change of a flow adds (f⁻ − f⁺) τ′ to x′ at once.
+"""
+
+from shs.engine import status
+from shs.engine.runtime.basics import fail, finite
+from shs.engine.runtime.intrinsics import Array, Path, called, choose, rarely, unrolled
+from shs.engine.network.runtime.sparse import add_future, add_present, store
+
+
+def time_since(s: Path, record: Array) -> float:
+    """The record is then marked as being of the present time."""
+    span = (s.t - record.since) + (s.t_low - record.since_low)
+    record.since, record.since_low = s.t, s.t_low
+    return span
+
+
+def _recentre(terms: Array, degree: int, span: float) -> None:
+    for lowest in unrolled(degree):
+        for k in unrolled(degree - lowest):
+            terms[degree - 1 - k] += span * terms[degree - k]
+
+
+def _area(terms: Array, degree: int, span: float) -> float:
+    area = terms[degree] * (1.0 / (degree + 1))
+    for k in unrolled(degree):
+        area = area * span + terms[degree - 1 - k] * (1.0 / (degree - k))
+    return area * span
+
+
+@called
+def _move_derivative(s: Path, quantity: int, span: float) -> None:
+    start = s.vectors[quantity].start
+    for place in range(start, start + s.vectors[quantity].length):
+        _recentre(s.entries[place].terms, s.derivative_degree, span)
+
+
+def catch_up(s: Path, quantity: int, degree: int) -> None:
+    motion = s.motions[quantity]
+    span = time_since(s, motion)
+    if span > 0.0:
+        _recentre(motion.terms, degree, span)
+        if s.derivative_degree > 0 and s.vectors[quantity].length != 0:
+            _move_derivative(s, quantity, span)
+
+
+def _usable(flow: float) -> float:
+    """A flow may have no finite value between two events of one instant."""
+    return choose(finite(flow), flow, 0.0)
+
+
+def slope_of(s: Path, quantity: int) -> float:
+    return _usable(s.motions[quantity].terms[1])
+
+
+def add_shift(s: Path, quantity: int, weight: float) -> None:
+    """What X has beyond x′."""
+    if slope_of(s, quantity) != 0.0:
+        add_present(s, s.time_vector, weight * slope_of(s, quantity))
+
+
+def set_term(s: Path, quantity: int, power: int, term: float) -> bool:
+    """Says whether it has changed."""
+    differs = s.motions[quantity].terms[power] != term
+    s.motions[quantity].terms[power] = term
+    return differs
+
+
+def watch_finite(s: Path, value: float) -> None:
+    if rarely(not finite(value)):
+        s.may_overflow = True
+
+
+def carry_derivative(s: Path, state: int, old_flow: float, has_sum: bool) -> bool:
+    """After a change of the flow. With `has_sum`, the sum holds the future of x′. Says whether x′ has changed."""
+    if not (has_sum or s.shifted):
+        return False
+    add_present(s, state, 1.0)
+    add_present(s, s.time_vector, old_flow - slope_of(s, state))
+    return store(s, state)
+
+
+def reset_derivative(s: Path, state: int) -> bool:
+    """Of a moving state, whose new X is in the sum."""
+    add_present(s, s.time_vector, -slope_of(s, state))
+    add_future(s, state)
+    return store(s, state)
+
+
+@called
+def _integrate_derivative(s: Path, term: int, row: int, span: float) -> None:
+    start = s.vectors[term].start
+    for place in range(start, start + s.vectors[term].length):
+        entry = s.entries[place]
+        s.totals[row, entry.parameter] += _area(entry.terms, s.derivative_degree, span)
+        _recentre(entry.terms, s.derivative_degree, span)
+
+
+def integrate(s: Path, term: int, row: int, degree: int) -> None:
+    """Catch up with one term of an integrand, and add what it has gathered to its integral."""
+    motion = s.motions[term]
+    span = time_since(s, motion)
+    if span > 0.0:
+        s.areas[row] += _area(motion.terms, degree, span)
+        _recentre(motion.terms, degree, span)
+        if s.has_gradients and s.vectors[term].length != 0:
+            _integrate_derivative(s, term, row, span)
+
+
+@called
+def _shift_total(s: Path, row: int, change: float) -> None:
+    start = s.vectors[s.time_vector].start
+    for place in range(start, start + s.vectors[s.time_vector].length):
+        s.totals[row, s.entries[place].parameter] += change * s.entries[place].terms[0]
+
+
+def change_integrand(s: Path, term: int, row: int, value: float) -> None:
+    if s.has_gradients and s.shifted:
+        _shift_total(s, row, _usable(s.motions[term].terms[0]) - _usable(value))
+    s.motions[term].terms[0] = value
+
+
+@called
+def catch_up_all(s: Path) -> None:
+    """Bring `x` up to the present time, and stop the path if a state is not finite."""
+    for k in range(s.term_count):
+        integrate(s, s.integrands[k, 0], s.integrands[k, 1], s.degree)
+    for k in range(s.moving_count):
+        catch_up(s, s.moving[k], s.degree)
+        s.value[s.moving[k]] = s.motions[s.moving[k]].terms[0]
+        if not finite(s.value[s.moving[k]]):
+            fail(s, status.STATE_NOT_FINITE, -1, 0.0)
+    for row in range(s.integral_count):
+        s.value[s.integrals[row]] = s.areas[row]
+        if not finite(s.areas[row]):
+            fail(s, status.STATE_NOT_FINITE, -1, 0.0)

@@ -1,0 +1,150 @@
+"""Keeps the verdicts of `shs.engine.runtime.guards` and the timers current, without looking at those that are far off.
+
+A guard is judged when what it reads changes, when time comes near its root, and after each step while it is on zero
+and could leave. The leaves of the tree are the guards that move, then the timers, and last the end of the window.
+"""
+
+from shs.engine.network.runtime.motion import time_since
+from shs.engine.network.runtime.queues import include, include_list, schedule, unschedule
+from shs.engine.runtime.basics import INFINITY
+from shs.engine.runtime.clocks import AT_HORIZON, SAME_TIME, is_due, later, remaining
+from shs.engine.runtime.guards import carry_curves, find_curve_roots, watch_curve, watch_level, watch_line
+from shs.engine.runtime.intrinsics import ROUND_OFF, Path, called, choose, rarely
+
+_EARLY_FOR_LINES, _EARLY_FOR_CURVES = 1e-9, 1e-6  # a guard is looked at from this share of the wait before its root
+
+
+def is_in(s: Path, at: int) -> bool:
+    """Whether a mode variable has one of some values. `code` holds the variable, and a bit for each value."""
+    return (s.code[at + 1] >> s.mode[s.code[at]]) & 1 != 0
+
+
+@called
+def is_in_any(s: Path, at: int) -> bool:
+    """`code` holds the number of contexts, and for each the number of its pairs for `is_in`, and those."""
+    found, place = False, at + 1
+    for _ in range(s.code[at]):
+        holds = True
+        for k in range(s.code[place]):
+            holds &= is_in(s, place + 1 + 2 * k)
+        found |= holds
+        place += 1 + 2 * s.code[place]
+    return found
+
+
+def forget_guard(s: Path, j: int) -> None:
+    s.zero_count -= s.guards[j].on_zero
+    s.guards[j].on_zero = False
+
+
+def doubt_guard(s: Path, j: int) -> None:
+    """It is to be checked for a tie."""
+    guard = s.guards[j]
+    guard.is_cleared = False
+    if guard.can_tie and not guard.is_unchecked:
+        guard.is_unchecked, s.unchecked[s.unchecked_count] = True, j
+        s.unchecked_count += 1
+
+
+@called
+def _list_zero(s: Path, j: int) -> None:
+    guard = s.guards[j]
+    if not guard.is_listed:
+        guard.is_listed, s.zeros[s.listed_count] = True, j
+        s.listed_count += 1
+    if guard.met_at == s.instant:
+        s.met[s.met_count] = j
+        s.met_count += 1
+    if s.has_gradients:
+        doubt_guard(s, j)
+
+
+def _pass_on(s: Path, j: int, old_side: float, events: int) -> None:
+    """`events` is the place of the list of those that test the guard."""
+    guard = s.guards[j]
+    if guard.on_zero:
+        _list_zero(s, j)
+    if guard.on_zero or not old_side * guard.side > 0.0:
+        include_list(s, s.ready, events)
+
+
+def _expect_root(s: Path, leaf: int, early: float) -> None:
+    if s.root < INFINITY:
+        s.due[leaf], s.due_low[leaf] = later(s, s.root)
+        schedule(s, leaf, max(0.0, s.t + (s.root - early)))
+    else:
+        unschedule(s, leaf)
+
+
+def judge_level(s: Path, j: int, value: float, size: float, events: int) -> None:
+    old_side = s.guards[j].side
+    watch_level(s, j, value, size)
+    _pass_on(s, j, old_side, events)
+
+
+@called
+def judge_line(s: Path, j: int, leaf: int, value: float, slope: float, size: float, events: int) -> None:
+    guard = s.guards[j]
+    old_side, span = guard.side, time_since(s, guard)
+    s.root, s.slip = INFINITY, choose(s.fresh, ROUND_OFF * span, 0.0)
+    watch_line(s, j, value, slope, size)
+    _expect_root(s, leaf, s.root * (_EARLY_FOR_LINES + 2.0 * ROUND_OFF * size / abs(value)))
+    _pass_on(s, j, old_side, events)
+
+
+@called
+def leave_curve(s: Path, j: int) -> None:
+    """Before its row of `v` is filled anew."""
+    span, s.curves[0] = time_since(s, s.guards[j]), j
+    if span > 0.0:
+        carry_curves(s, span, ROUND_OFF)
+    s.guards[j].is_watched = False
+
+
+@called
+def judge_curve(s: Path, j: int, leaf: int, size: float, events: int) -> None:
+    old_side, s.root = s.guards[j].side, INFINITY
+    watch_curve(s, j, size)
+    find_curve_roots(s, remaining(s, len(s.due) - 1) * (1.0 + _EARLY_FOR_CURVES), ROUND_OFF)
+    _expect_root(s, leaf, s.root * _EARLY_FOR_CURVES)
+    _pass_on(s, j, old_side, events)
+
+
+def stop_timer(s: Path, clock: int) -> None:
+    """It is no longer among those that are due."""
+    if rarely(s.due_count != 0):
+        s.due_count -= s.timers[clock].is_due
+        s.timers[clock].is_due = False
+
+
+def cancel_timer(s: Path, clock: int) -> None:
+    stop_timer(s, clock)
+    s.due[clock] = INFINITY
+    unschedule(s, clock)
+
+
+@called
+def place_near_timer(s: Path, clock: int) -> None:
+    """One that is due leaves the tree. One that is nearly so is remembered for the check on ties."""
+    timer = s.timers[clock]
+    if is_due(s, clock, SAME_TIME):
+        timer.is_due = True
+        s.due_count += 1
+        include(s.ready, s.clock_event[clock])
+        unschedule(s, clock)
+    else:
+        schedule(s, clock, s.due[clock])
+    if timer.near_at == s.instant:
+        s.near_checked = 0
+    elif is_due(s, clock, AT_HORIZON):
+        timer.near_at, s.near[s.near_count] = s.instant, clock
+        s.near_count += 1
+
+
+def place_timer(s: Path, clock: int) -> None:
+    """After its due time is set."""
+    stop_timer(s, clock)
+    if rarely(not s.due[clock] > s.t * (1.0 + 2.0 * AT_HORIZON)):
+        place_near_timer(s, clock)
+    else:
+        schedule(s, clock, s.due[clock])

@@ -98,7 +98,7 @@ LIBRARY: dict[Any, Callable[..., Any]] = {
     float: lambda code, number: code.convert(number, float),
     len: _length,
     range: _range,
-    np.uint64: lambda code, number: number,
+    **dict.fromkeys((np.int64, np.uint64), lambda code, number: number),
     np.sign: _sign,
     np.sqrt: lambda code, number: code.of_floats("sqrt", number),
     np.floor: lambda code, number: code.of_floats("floor", number),

@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from shs.engine.layout import SLIDING
 from shs.pipelines.plots.style import color, stacked_panels
 from shs.simulation import Simulator, Trajectory
 
 MAX_EVENTS = 120
 SHORT_PATH = 600  # events, up to which a path is shown whole
+NOISY_PATH = 2500  # most of which are steps of the noise
 POINTS = 200
 MAX_LINES = 6
 MAX_AUTOMATA = 4
@@ -24,8 +26,9 @@ Lines = Mapping[str, NDArray[np.float64]]
 
 def path_plot(simulator: Simulator) -> Figure:
     model = simulator.model
-    is_short = simulator.record(max_events=SHORT_PATH).complete
-    path = simulator.record(max_events=SHORT_PATH if is_short else MAX_EVENTS, points=POINTS)
+    most = NOISY_PATH if model.noises else SHORT_PATH
+    is_whole = bool(model.noises) or simulator.record(max_events=most).complete
+    path = simulator.record(max_events=most if is_whole else MAX_EVENTS, points=POINTS)
     states = {name: values for name, values in path.states.items() if name in model.states}
     signals = {name: values for name, values in path.states.items() if name not in model.states}
     above = [("signals", signals)] * bool(signals) + [("states", group) for group in _by_size(states)]
@@ -82,10 +85,12 @@ def _modes(axes: Axes, time: NDArray[np.float64], automata: Mapping[str, Sequenc
         starts = [0, *(row for row in range(1, len(modes)) if modes[row] != modes[row - 1]), len(modes) - 1]
         stays: dict[str, list[tuple[float, float]]] = {}
         for first, last in itertools.pairwise(starts):
-            stays.setdefault(modes[first], []).append((time[first], time[last] - time[first]))
+            if not automaton.startswith(SLIDING) or modes[first] == "yes":
+                stays.setdefault(modes[first], []).append((time[first], time[last] - time[first]))
         for mode, spans in stays.items():
             axes.broken_barh(spans, (len(labels) - 0.35, 0.7), facecolor=color(index))
-            labels.append((f"{automaton}: {mode}" if len(automata) > 1 else mode)[:30])
+            label = f"{automaton}: {mode}" if len(automata) > 1 else mode
+            labels.append((automaton if automaton.startswith(SLIDING) else label)[:30])
     axes.set_yticks(range(len(labels)), labels, fontsize=8.5)
     axes.set(ylabel="modes", ylim=(-0.6, len(labels) - 0.4))
     axes.yaxis.tick_right()

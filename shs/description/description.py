@@ -8,7 +8,7 @@ from shs.description.events import EventDescription, EventWriter, timer_of
 from shs.engine.codegen.module import generate
 from shs.engine.kernel import DEFAULT_TOLERANCE, taylor_order
 from shs.engine.structure import Structure
-from shs.engine.symbolic.automaton import Automaton, Origin
+from shs.engine.symbolic.automaton import Automaton
 from shs.engine.symbolic.equations import primed
 from shs.engine.symbolic.lowering import lower
 from shs.engine.symbolic.naming import Namer
@@ -65,14 +65,24 @@ def _event_lines(event: EventDescription) -> list[str]:
 def _inputs(automaton: Automaton, named: Namer) -> list[str]:
     draws = automaton.draws.items()
     lines = [f"{named(u)} = {' or '.join(named(way.value) for way in draw.recipes)}" for u, draw in draws]
-    return [*lines, "U is uniform on (0, 1), E is Exp(1), Z is standard normal and K counts rows."] if lines else []
+    legend = "U is uniform on (0, 1), E is Exp(1), Z and W are standard normal, and K counts rows."
+    return [*lines, legend] if lines else []
+
+
+def _sliding(automaton: Automaton, named: Namer) -> list[str]:
+    guards = dict.fromkeys(event.boundary for event in automaton.events if event.boundary is not None)
+    return [
+        f"along g{j + 1} = {named(automaton.guards[j].expr)} = 0, while both sides push onto it: each flow is then "
+        "f⁻ + a (f⁺ − f⁻), with the share a of the upper side that keeps the guard at 0"
+        for j in guards
+    ]
 
 
 def describe(model: Model) -> Description:
     automaton = lower(model)
     named = Namer(automaton, Structure(model).constants)
     writer = EventWriter(automaton, named)
-    shown = [event for event in automaton.events if event.origin is not Origin.NEGATIVE_RATE]
+    shown = [event for event in automaton.events if event.fault is None]
     events = [writer.describe(event) for event in shown]
     timers = [timer_of(event) for event in shown if event.delay is not None]
     guards = [*(named(guard.expr) for guard in automaton.guards), *timers]
@@ -102,6 +112,7 @@ def describe(model: Model) -> Description:
         ("Modes", [f"{n}: {', '.join(m.names)}; starts in {m.names[m.initial]}" for n, m in model.automata.items()]),
         ("States", [*states, *(f"{timer}: flow -1" for timer in timers)]),
         ("Definitions", [f"{named(name)} = {named(expr)}" for name, expr in automaton.located.items()]),
+        ("Sliding", _sliding(automaton, named)),
         ("Draws", _inputs(automaton, named)),
         ("Guards", [f"g{number} = {guard}" for number, guard in enumerate(guards, 1)]),
         ("Events", [line for event in events for line in _event_lines(event)]),

@@ -27,6 +27,9 @@ _GUARD = {
     "judged_at": "f8",  # the span after which `side` was read, and from which roots are searched for
     "exponent": "f8",  # for an edge: that of the power whose base it is
     "decay": "f8",  # the rate at which it tends to zero, if it is near and would never arrive
+    "flipped_at": "f8",  # the time of the last flip of its switches
+    "flipped_after": "i8",  # the number of events before that
+    "flips": "i8",
     "met_at": "i8",  # the last instant at which motion brought it to zero
     "used_at": "i8",  # the last instant at which it gave τ′
     "on_zero": _TRUTH,  # at the last look, and active
@@ -38,6 +41,7 @@ _GUARD = {
     "degree": _FIXED,
     "is_edge": _FIXED_TRUTH,
     "is_state": _FIXED_TRUTH,  # but for a constant, so its series is as accurate as that of the state
+    "can_slide": _FIXED_TRUTH,
     "can_tie": _FIXED_TRUTH,  # it has a derivative, and a real event depends on it
     "can_graze": _FIXED_TRUTH,  # and θ can affect it
 }
@@ -69,6 +73,7 @@ _SCALARS = {
     "broken": "i8",  # a guard that has no finite value
     "unhindered": _TRUTH,  # only the limit on its growth ended the last step
     "doubted": _TRUTH,  # a sprint cannot follow this path
+    "halves_noise": _TRUTH,
     "has_stopped": _TRUTH,  # an event has ended the path
     "outgrown": _TRUTH,  # the path needs a larger record
     "room": "i8",  # for the pending firings of each event
@@ -117,6 +122,7 @@ _ARRIVAL = {  # of an event that waits for motion to meet its guard
 }
 _NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps
+SLIDING = "sliding on "  # begins the name of such a mode variable
 CARRIED = 4  # where the values of a pending firing begin
 AT_END, AT_KINK, AT_LIMIT = -2, -3, -4  # in a note, in place of an event
 NEW_PATH, NEW_WINDOW, RESUME = range(3)  # what the next call of a kernel begins with
@@ -188,6 +194,7 @@ class Layout:
                 "due_near": ("f8", clocks),  # with more time left than this, a timer is never taken to be due
                 "stream": ("u8", n["u"]),
                 "key": ("u8", n["u"]),
+                "second_half": ("f8", n["halved_streams"]),  # of a step of noise, or NaN
                 "drawn_at": ("i8", n["u"]),
                 "guards": (_record(_GUARD), n["guards"]),
                 "moving": (_FIXED, n["x"]),  # the state of each of the first rows of `v`

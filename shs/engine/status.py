@@ -17,3 +17,5 @@ GIVEN_UP = 13
 STOPPED_EARLY = 14
 TOO_MANY_PENDING = 15
 OUTGROWN = 16  # a pause: the path goes on in a larger record
+
+NEGATIVE_RATE_MESSAGE = "the rate of {event} is negative. Write max(..., 0) if it should pause."

@@ -1,6 +1,7 @@
 """Separates a model's structure, which is compiled, from its numbers, which are arguments of the kernel."""
 
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,6 +15,7 @@ from shs.model.schema import Choice, Jumps, Law, Levels, Recorded, Source, Trace
 
 Derivatives = bool | Literal["score"]
 """Those of IPA, none, or those with all draws and the times of all hazards held fixed."""
+NOISE_STEP = "#step"
 LIKELIHOOD = ("log likelihood", "chances at 0")
 """The last results of a kernel for the score. The second has a derivative only if θ makes the impossible possible."""
 
@@ -125,6 +127,10 @@ class Structure:
                 self.inputs[self._input] = TraceSignal(self._table(value.times), self._table(value.values), slopes)
             else:
                 self.inputs[self._input] = self._source(value)
+        if model.noises:  # all take the shortest step, shortened so that the horizon holds a whole number of them
+            step = min(model.noises.values())
+            steps = math.ceil(min((model.horizon or step) / step, 1e300) * (1 - 1e-12))
+            self.constants[NOISE_STEP] = (model.horizon or step) / steps / (1 + model.halves_noise)
 
     def digest(self) -> str:
         """Equal for two models exactly when one kernel serves both."""
@@ -137,6 +143,7 @@ class Structure:
             model.states,
             model.definitions,
             model.flows,
+            [*model.noises],
         )
         text = repr((*parts, model.automata, model.events, model.metrics, constraints))
         return hashlib.sha256(text.encode()).hexdigest()

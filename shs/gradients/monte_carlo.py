@@ -8,6 +8,7 @@ from shs.engine.kernel import DEFAULT_TOLERANCE
 from shs.errors import Caveat, InputError
 from shs.gradients.choice import DERIVATIVES, Gradients, Report, check_estimator
 from shs.gradients.curves import record_curves
+from shs.gradients.noise_step import Quantity, coarse_step
 from shs.model import Model
 from shs.model.values import finite_number
 from shs.simulation.estimates import Curve, MetricEstimate, Simulation, known, student_quantile
@@ -88,6 +89,7 @@ def simulate(
         metrics[metric] = MetricEstimate(float(tally.values.mean[m]), known(errors[m]), True, degrees, slopes)
     noticed = [*simulator.warnings, *report.warnings, *warnings.values()]
     noticed += simulator.pooling.caveats(tally.count) if simulator.pooling and simulator.random else []
+    noticed += coarse_step(simulator, _errors_of(simulator, metrics), tally.count, Simulator.run)
     curves, compile_seconds = dict[str, Curve](), gradients.estimators.compile_seconds
     if recorded:
         options = {"seed": seed, "tolerance": tolerance, "workers": workers, "executor": executor}
@@ -103,6 +105,17 @@ def simulate(
         run_seconds=time.perf_counter() - started - compile_seconds,
         curves=curves,
     )
+
+
+def _errors_of(simulator: Simulator, metrics: dict[str, MetricEstimate]) -> dict[Quantity, float]:
+    """The standard errors of the values, and of the gradients that are IPA's."""
+    errors: dict[Quantity, float | None] = {}
+    for m, metric in enumerate(metrics.values() if simulator.model.noises else ()):
+        slopes = enumerate(metric.gradient.values())
+        errors |= {(m, None): metric.stderr} | {
+            (m, p): g.stderr for p, g in slopes if g.estimator == "ipa" and g.usable
+        }
+    return {quantity: error for quantity, error in errors.items() if error is not None}
 
 
 class _Work:

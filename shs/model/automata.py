@@ -71,11 +71,11 @@ class AutomataReader:
                     self.context.declare(name, "definition", node)
                 what = f"the {'flow' if key == 'flow' else 'definition'} of '{name}'"
                 if mode is None:
-                    entries.general[name] = self.context.expression(node, what)
+                    entries.general[name] = self.context.expression(node, what, Role.FLOW)
                     continue
                 if (owner := entries.owner.setdefault(name, mode[0])) != mode[0]:
                     raise node.key_error(f"{what} is set by two automata, '{owner}' and '{mode[0]}'. Only one may.")
-                expr = self.context.expression(node, what, modes=(mode[0], (mode[1],)))
+                expr = self.context.expression(node, what, Role.FLOW, (mode[0], (mode[1],)))
                 entries.by_mode.setdefault(name, {})[mode[1]] = expr
 
     def _mode(self, node: Node, names: tuple[str, ...]) -> int:

@@ -15,7 +15,8 @@ from shs.model.templates import indexed_name
 class Role(Enum):
     """Where an expression stands, which decides the names that it may use."""
 
-    CONTINUOUS = auto()  # flows, definitions, conditions, hazards and the arguments of draws
+    FLOW = auto()  # flows and definitions, which may hold white noise
+    CONTINUOUS = auto()  # conditions, hazards and the arguments of draws
     INSTANT = auto()  # resets and delays, which may draw from sequences
     INITIAL = auto()  # initial values, which may draw but come before any state or signal
     METRIC = auto()

@@ -19,7 +19,7 @@ from shs.tables.memory import IN_MEMORY, MemoryTable, as_source
 if TYPE_CHECKING:
     from shs.tables import Series
 
-_FORMS = ("dist", "jumps", "levels", "trace")
+_FORMS = ("dist", "jumps", "levels", "trace", "noise")
 
 
 def with_tables_copied(spec: object, place: str) -> object:
@@ -54,6 +54,23 @@ def with_shared_order(nodes: dict[str, Node]) -> dict[str, Node]:
             }
             nodes[name] = replace(nodes[name], value=settings | {"order_by": other["time"]} | entries)
     return nodes
+
+
+def is_noise(node: Node) -> bool:
+    return isinstance(node.value, dict) and "noise" in node.value
+
+
+def read_noise(name: str, node: Node, context: Context) -> float:
+    """Its step."""
+    entries = node.mapping(f"input '{name}'", ("noise", "step"))
+    if entries["noise"].text("'noise'") != "white":
+        raise entries["noise"].error("the only noise is 'white'. For a coloured one, let white noise drive a state.")
+    if "step" not in entries:
+        raise node.key_error(f"the noise '{name}' needs a time step. Write {{noise: white, step: 0.01}}.")
+    if (step := context.number(entries["step"], "the step of a noise")) <= 0:
+        raise entries["step"].error("the step of a noise must be positive.")
+    context.declare(name, "signal", node)
+    return step
 
 
 def read_input(name: str, node: Node, context: Context) -> Source | Signal:

@@ -12,8 +12,9 @@ from shs.model.context import Context, Role
 from shs.model.definitions import ordered
 from shs.model.document import Node, from_data
 from shs.model.expressions import Expr
-from shs.model.inputs import read_input, with_shared_order, with_tables_copied
+from shs.model.inputs import is_noise, read_input, read_noise, with_shared_order, with_tables_copied
 from shs.model.metrics import MetricReader
+from shs.model.noise import check_noise, noisy_names
 from shs.model.schema import ByMode, Constraint, Event, Levels, Modes, Parameter, Recorded, Sequence, Signal, Trace
 from shs.model.templates import Expander
 from shs.model.values import read_constants, read_horizon, read_parameters, spread
@@ -62,6 +63,8 @@ class Model:
     origin: Origin
     curves: tuple[Curve, ...] = ()
     unrecordable: dict[str, str] = field(default_factory=dict)  # the definitions that lack a value at times, and why
+    noises: dict[str, float] = field(default_factory=dict)  # the inputs that are white noise, with their steps
+    halves_noise: bool = False  # on the same Brownian paths
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}, theta={self.theta}>"
@@ -121,7 +124,8 @@ def build(origin: Origin) -> Model:
     top = {key: expander.expand(node, {}) for key, node in written.items() if key != "constants"}
     parameters = read_parameters(top.get("parameters", nothing), origin.theta, context)
     input_nodes = _input_nodes(top.get("inputs", nothing), origin.inputs)
-    inputs, formulas = _inputs(input_nodes, context)
+    noises = {name: read_noise(name, node, context) for name, node in input_nodes.items() if is_noise(node)}
+    inputs, formulas = _inputs({name: node for name, node in input_nodes.items() if name not in noises}, context)
     states = {}
     for name, node in top.get("states", nothing).mapping("'states'").items():
         context.declare(name, "state", node)
@@ -136,7 +140,8 @@ def build(origin: Origin) -> Model:
     metric_reader = MetricReader(context, checker)
     metrics = metric_reader.read(top)
     constraints = metric_reader.constraints(top.get("constraints", nothing), definitions)
-    curves = curves_in(context.uses)
+    curves, noisy = curves_in(context.uses), noisy_names(noises, definitions)
+    check_noise(context.uses, noisy, [input_nodes[name] for name in formulas])
     values = fixed_values(context.constants | {name: p.value for name, p in parameters.items()}, definitions)
     for fault in (*argument_faults(inputs, values), *curve_faults(curves, values)):
         raise InputError(fault)
@@ -160,7 +165,9 @@ def build(origin: Origin) -> Model:
         warnings=tuple(dict.fromkeys(context.warnings)),
         origin=origin,
         curves=curves,
-        unrecordable=checker.unrecordable(),
+        unrecordable=checker.unrecordable()
+        | {n: f"'{n}' holds white noise, so it has no value at an instant." for n in noisy},
+        noises=noises,
     )
 
 

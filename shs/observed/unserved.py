@@ -20,6 +20,7 @@ def refuse_unserved(model: Model) -> None:
 
 
 def _unserved(model: Model) -> Iterator[str]:
+    yield from (f"the white noise '{name}'" for name in model.noises)
     for name, event in model.events.items():
         if event.stop or event.follows:
             yield f"the '{'stop' if event.stop else 'follows'}' of event '{name}'"

@@ -53,7 +53,7 @@ _MESSAGES = {
         "too_many_pending",
         "more than {detail} firings of {event} are pending. If that is meant, raise the event's 'most_pending'.",
     ),
-    status.NEGATIVE_RATE: ("negative_rate", "the rate of {event} is negative. Write max(..., 0) if it should pause."),
+    status.NEGATIVE_RATE: ("negative_rate", status.NEGATIVE_RATE_MESSAGE),
 }
 
 
@@ -63,7 +63,7 @@ def where(s: Any) -> str:
 
 def event_name(layout: Layout, event: int) -> str:
     name, origin = layout.events[event], layout.event_origins[event]
-    if origin == "switch":
+    if origin in ("switch", "late"):
         return f"the switch of '{name.removeprefix('switch ')}'"
     if origin == "edge":
         return f"{layout.guards[int(name.removeprefix('edge '))]} reaching 0"

@@ -56,7 +56,7 @@ class Program:
         self.blank = layout.blank()
         s = self.blank[0]
         s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
-        s.most_events, s.windows = np.inf, windows
+        s.most_events, s.windows, s.halves_noise = np.inf, windows, model.halves_noise
         s.first_unit = 1.0 if layout.polynomial else model.horizon
         rows = [len(table) for table in self.structure.tables]
         numbers: dict[str, list[Any]] = {

@@ -13,6 +13,7 @@ class Readings(dict[str, float]):
 
     def __init__(self, model: Model, layout: Layout, s: Any) -> None:
         super().__init__(model.constants, t=float(s.t))
+        self.update(dict.fromkeys(model.noises, 0.0))
         self.update(zip(model.parameters, s.theta.tolist(), strict=False))
         self.update(zip(layout.states, s.x.tolist(), strict=False))
         self.model = model

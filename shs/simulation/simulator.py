@@ -131,10 +131,15 @@ class Simulator:
 
     def variant(self, gradients: Derivatives, share: float = 1.0) -> "Simulator":
         """The same paths with other derivatives, or for a share of the horizon."""
-        _, seed, tolerance, warmup, _, compiled, _ = self.program.settings
         model = replace(self.model, horizon=share * self.horizon)
-        machines: dict[str, Any] = {"workers": self.workers, "executor": self.executor, "compiled": compiled}
-        return Simulator(model, seed=seed, tolerance=tolerance, warmup=share * warmup, gradients=gradients, **machines)
+        return self.for_model(model, gradients=gradients, warmup=share * self.warmup)
+
+    def for_model(self, model: Model, **changes: Any) -> "Simulator":
+        """With the same settings, but for the changes."""
+        settings = dict(
+            zip(("seed", "tolerance", "warmup", "gradients", "compiled"), self.program.settings[1:], strict=False)
+        )
+        return Simulator(model, **settings | {"workers": self.workers, "executor": self.executor} | changes)
 
     @property
     def compile_seconds(self) -> float:

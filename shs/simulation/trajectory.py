@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shs.engine.layout import HISTORY
+from shs.engine.layout import HISTORY, SLIDING
 from shs.model.schema import Signal
 from shs.simulation.machine import Floats, Machine, Program
 from shs.simulation.readings import Readings
@@ -39,6 +39,7 @@ class _Recorder:
         self.model, self.layout = model, layout = program.model, program.layout
         self.machine = Machine(program, range(path, path + 1), thetas)
         signals = [name for name in model.input_specs if isinstance(model.inputs.get(name), Signal | None)]
+        signals = [name for name in signals if name not in model.unrecordable]
         self.names = [*model.states, *signals]
         self.computed = [name for name in signals if name not in layout.states]
         self.rows: list[tuple[Any, ...]] = []
@@ -92,6 +93,11 @@ class _Recorder:
                 name: [automaton.names[row[k]] for row in modes]
                 for k, (name, automaton) in enumerate(self.model.automata.items())
                 if len(automaton.names) > 1
+            }
+            | {
+                name: ["yes" if row[k] else "no" for row in modes]
+                for k, name in enumerate(layout.modes)
+                if name.startswith(SLIDING) and any(row[k] for row in modes)
             },
             derivatives={
                 name: dx[:, k] + (lag[:, row, None] * time_derivative if row >= 0 else 0.0)

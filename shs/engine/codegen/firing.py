@@ -135,6 +135,10 @@ class Firing:
             s for s, draw in automaton.draws.items() if any(way.value.has(VARIATES["K"]) for way in draw.recipes)
         ]
         lines += block(f"for stream in range({len(automaton.draws)}):", ["seed_stream(s, stream)"])
+        boundaries = {event.boundary for event in automaton.events if event.boundary is not None}
+        lines += [f"guards[{j}].flips = 0" for j in sorted(boundaries)]
+        noises = [s for s, draw in automaton.draws.items() if draw.recipes[0].value.has(VARIATES["W"])]
+        lines += [f"s.second_half[{self._index(symbol)}] = np.nan" for symbol in noises]
         lines += [f"s.stream[{self._index(symbol)}] = 0" for symbol in recorded]
         lines += for_each_parameter(block("for i in range(len(x)):", ["dx[i, p] = 0.0"]))
         for state, value in automaton.initial.items():
@@ -165,8 +169,8 @@ class Firing:
         return draws + matching("event", [(f"{k}:{remark(events[k].name)}", body) for k, body in enumerate(bodies)])
 
     def _event(self, index: int, event: Event) -> list[str]:
-        if event.origin is Origin.NEGATIVE_RATE:
-            return [f"fail(s, status.NEGATIVE_RATE, {index}, s.t)"]
+        if event.fault is not None:
+            return [f"fail(s, status.UNMET, {event.fault}, 0.0)"]
         lines = self._effects(index, event)
         if not event.follows:
             return lines
@@ -213,6 +217,9 @@ class Firing:
             if any(f"was{index} " in line for line in timers):
                 lines.append(f"was{index} = {code(mode)}")
             lines.append(f"{code(mode)} = {target if target.is_Integer else f'int({code(target, exact=True)})'}")
+        lines += [f"count_flip(s, {boundary}, {j})" for boundary, j in event.flips]
+        lines += [f"guards[{event.boundary}].flips = 0"] * (event.boundary is not None)
+        lines += [f"{code(mode)} = 0{code.label(mode)}" for mode in event.ends_sliding]
         arrivals = any(test.arrival for test in tests_of(event.condition))
         lines += [f"s.arrivals[{index}].armed_at = -1"] if arrivals else []
         if event.origin is Origin.USER:

@@ -5,7 +5,7 @@ from collections import Counter
 from shs.engine.codegen.printer import Printer
 from shs.engine.symbolic.automaton import VARIATES, Recipe
 
-_GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn"}
+_GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn", "W": "wiener"}
 
 
 class Variates:

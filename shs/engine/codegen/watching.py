@@ -11,6 +11,8 @@ from shs.engine.symbolic.automaton import Condition, Event, Test, tests_of
 
 def _holds(condition: Condition, event: int) -> str:
     if isinstance(condition, Test):
+        if condition.flips:
+            return f"chatters(s, {condition.guard}, {condition.flips})"
         if condition.arrival:
             return f"has_arrived(s, {condition.guard}, {event})"
         return compared(f"guards[{condition.guard}].side", condition.signs)
@@ -46,6 +48,8 @@ def look(expansion: Expansion) -> list[str]:
         else:
             watch = [f"watch_level(s, {j}, {', '.join(code.terms(guard.expr))})"]
         watch[-1] += remark(code.named(guard.expr))
+        if slides := " + ".join(map(code, guard.slides)):
+            watch = when(f"{slides} == 0", watch) + when(f"{slides} > 0", [f"rest_on_zero(s, {j})"])
         parts.append((code.active(guard.contexts), watch))
     return lines + _grouped(parts)
 
@@ -87,7 +91,15 @@ def observe(expansion: Expansion) -> list[str]:
 
 def meet(expansion: Expansion) -> list[str]:
     cases = [
-        (f"{j}:", [f"snap(s, {j})", f"guards[{j}].side = slope", *_proposals(expansion, j)])
+        (
+            f"{j}:",
+            [
+                f"snap(s, {j})",
+                f"guards[{j}].side = slope",
+                *[f"guards[{j}].sign = 0.0"] * bool(guard.slides),
+                *_proposals(expansion, j),
+            ],
+        )
         for j, guard in enumerate(expansion.automaton.guards)
         if guard.snap
     ]

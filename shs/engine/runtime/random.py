@@ -9,6 +9,7 @@ from shs.engine.runtime.intrinsics import Path, called, choose, from_bits, rarel
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _30, _27, _31, _12, _LAYER_BITS = (np.uint64(n) for n in (30, 27, 31, 12, 255))
+_ROOT_HALF = math.sqrt(0.5)
 _ONE = np.float64(1.0).view(np.uint64)
 
 # Marsaglia and Tsang's ziggurat covers exp(−x) with 256 layers of equal area. The lowest holds the tail.
@@ -85,6 +86,23 @@ def exponential(s: Path, stream: int) -> float:
 
 def normal(s: Path, stream: int) -> float:
     return np.sqrt(2.0 * exponential(s, stream)) * np.cos(2.0 * np.pi * uniform(s, stream))
+
+
+@called
+def _half_step(s: Path, stream: int) -> float:
+    """The halves of a step add up to what the whole step would be, and differ by a draw from outside the stream."""
+    half, s.second_half[stream] = s.second_half[stream], np.nan
+    if half != half:
+        whole, state = normal(s, stream), s.stream[stream]
+        s.stream[stream] = _mix(state ^ _FIRST)
+        gap, s.stream[stream] = normal(s, stream), state
+        half, s.second_half[stream] = (whole + gap) * _ROOT_HALF, (whole - gap) * _ROOT_HALF
+    return half
+
+
+def wiener(s: Path, stream: int) -> float:
+    """A step of a Brownian path, over its standard deviation."""
+    return _half_step(s, stream) if s.halves_noise else normal(s, stream)
 
 
 def in_turn(s: Path, stream: int) -> float:

@@ -16,6 +16,8 @@ _APART = 1e-9  # relative to the wait for it, what follows an event must be this
 def _glance(s: Path, j: int, value: float, side: float, size: float, is_active: bool) -> None:
     on_zero = is_active and value == 0.0
     s.guards[j].side = side
+    if s.guards[j].can_slide:
+        s.guards[j].sign = value
     s.doubted |= is_active and not (abs(value) > ROUND_OFF * size or value == 0.0)
     if s.guards[j].can_tie:
         s.guards[j].on_zero, s.zero = on_zero, choose(on_zero, j, s.zero)

@@ -11,7 +11,8 @@ TIME = Symbol("t")
 DRAWN = Symbol("drawn")  # in a density, the value
 WINDOW = Symbol("window")  # the length of time that the metrics cover
 STOPPED = Symbol("stopped")  # 1 if an event has ended the path
-VARIATES = {name: Symbol(name) for name in ("U", "E", "Z", "K")}  # uniform, Exp(1), normal, and 0, 1, 2, ... in turn
+# Uniform, Exp(1), normal, 0, 1, 2, ... in turn, and the normal steps of a Brownian path.
+VARIATES = {name: Symbol(name) for name in "UEZKW"}
 
 
 class Kind(StrEnum):
@@ -39,11 +40,15 @@ ALWAYS: Context = frozenset()
 
 @dataclass(frozen=True)
 class Test:
-    """Just afterwards, the guard has one of `signs`. With `arrival`: motion has just brought it to 0."""
+    """Just afterwards, the guard has one of `signs`. With `arrival`: motion has just brought it to 0.
+
+    With `flips`: its switches have flipped so often at this instant.
+    """
 
     guard: int
     signs: frozenset[int]
     arrival: bool = False
+    flips: int = 0
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,7 @@ class Guard:
     edge: Expr | None = None
     snap: tuple[Symbol, Expr] | None = None
     highest: Symbol | None = None
+    slides: list[Symbol] = field(default_factory=list)  # the modes of sliding in which it is 0
 
 
 class Origin(StrEnum):
@@ -85,7 +91,8 @@ class Origin(StrEnum):
     EDGE = "edge"  # the base of a power reaches 0
     SWITCH = "switch"  # an abs, min, max, if, floor, sign or interp changes branch
     USER = "user"
-    NEGATIVE_RATE = "negative_rate"  # stops the run
+    LATE = "late"  # notes what the events before it have left
+    FAULT = "fault"  # stops the run
 
 
 @dataclass(frozen=True)
@@ -117,9 +124,17 @@ class Event:
     may_run_back: bool = False  # that timer, since the rate moves and might become negative
     toggles: bool = False
     continuous: bool = False  # a switch whose branches meet
+    flips: list[tuple[int, int]] = field(default_factory=list)  # a boundary's guard, and the one here that is like it
+    boundary: int | None = None  # the guard along which it begins or ends sliding
+    ends_sliding: list[Symbol] = field(default_factory=list)  # since it moves their guards
+    fault: int | None = None  # the requirement that it fails
     stop: bool = False
     follows: "Following | None" = None
     log_density: Expr | None = None  # for the score: what a firing adds to the log-likelihood
+
+    @property
+    def changed(self) -> set[Symbol]:
+        return {*self.resets, *(self.move or ())[:1]}
 
     def sources(self, mode: Symbol, count: int) -> frozenset[int]:
         """The values of a mode variable at which the event is feasible."""

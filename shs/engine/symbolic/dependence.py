@@ -46,7 +46,7 @@ class Dependence:
         self.automaton = automaton
         self.definitions = automaton.located | automaton.instant
         self.recipes = [(symbol, way) for symbol, draw in automaton.draws.items() for way in draw.recipes]
-        self.random = any(way.value.has(*(VARIATES[name] for name in "UEZ")) for _, way in self.recipes)
+        self.random = any(way.value.has(*(VARIATES[name] for name in "UEZW")) for _, way in self.recipes)
         self.any_way, self.by_value = Graph(), Graph()  # `by_value` leaves out the times of events
         self._link()
         parameters = automaton.of_kind(Kind.PARAMETER)

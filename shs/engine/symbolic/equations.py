@@ -48,15 +48,7 @@ class Equations:
 
     def derivative(self, expr: Expr) -> Expr:
         """e′ = ∂e/∂x x′ + ∂e/∂u u′ + ∂e/∂t τ′ + ∂e/∂θ, branch by branch, so that one not taken cannot spoil it."""
-        if self.sensitive.isdisjoint(expr.free_symbols) or isinstance(expr, _LEVEL):
-            return ZERO
-        if expr.is_Symbol:
-            return primed(expr)
-        if isinstance(expr, Pick | Kink):
-            cases = [self.derivative(case) for case in expr.args[1:]]
-            return expr.func(expr.args[0], *cases) if any(case != 0 for case in cases) else ZERO
-        changes = [(position, self.derivative(part)) for position, part in enumerate(expr.args)]
-        return sympy.Add(*(_through(expr, position, change) for position, change in changes if change != 0))
+        return _chain_rule(expr, self.sensitive)
 
     def between_events(self, expr: Expr) -> Expr:
         """d(x′)/dt = ∂f/∂x x′ + ∂f/∂u u′ + ∂f/∂θ, for a flow f or a definition in one."""
@@ -78,6 +70,24 @@ class Equations:
         change = self.derivative(event.delay)
         started_by_others = any(event.contexts) or event.follows
         return TAU + change if change != 0 or started_by_others else ZERO
+
+
+def _chain_rule(expr: Expr, sensitive: set[Symbol]) -> Expr:
+    if sensitive.isdisjoint(expr.free_symbols) or isinstance(expr, _LEVEL):
+        return ZERO
+    if expr.is_Symbol:
+        return primed(expr)
+    if isinstance(expr, Pick | Kink):
+        cases = [_chain_rule(case, sensitive) for case in expr.args[1:]]
+        return expr.func(expr.args[0], *cases) if any(case != 0 for case in cases) else ZERO
+    changes = [(position, _chain_rule(part, sensitive)) for position, part in enumerate(expr.args)]
+    return sympy.Add(*(_through(expr, position, change) for position, change in changes if change != 0))
+
+
+def directional(expr: Expr, rates: dict[Symbol, Expr]) -> Expr:
+    """The rate of change of an expression whose symbols change at these rates, as an ordinary expression."""
+    change = _chain_rule(expr, {symbol for symbol, rate in rates.items() if rate != 0}).replace(Scaled, sympy.Mul)
+    return change.xreplace({primed(symbol): rate for symbol, rate in rates.items()})
 
 
 def _through(expr: Expr, position: int, change: Expr) -> Expr:

@@ -52,6 +52,9 @@ class Power(Function):
 class PowerLog(Function):
     """log(a), but 0 at a = 0: it stands only beside a power of a, which wins there."""
 
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 / self.args[0]
+
 
 class Scaled(Function):
     """Scaled(slope, change) is their product, and 0 for no change even if the slope is infinite."""

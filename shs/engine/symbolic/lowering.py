@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 import sympy
 from sympy import Expr, Symbol
 
+from shs.engine.status import NEGATIVE_RATE_MESSAGE
 from shs.engine.structure import (
     LIKELIHOOD,
     Drawn,
@@ -29,9 +30,11 @@ from shs.engine.symbolic.automaton import (
     Origin,
     Recipe,
 )
+from shs.engine.symbolic.diffusion import Diffusion
 from shs.engine.symbolic.functions import SIGNS, Lookup, Pick
 from shs.engine.symbolic.metrics import MetricLowering
 from shs.engine.symbolic.recipes import recipe
+from shs.engine.symbolic.sliding import Sliding
 from shs.engine.symbolic.translation import AlongFlow, AtInstant, where_zero
 from shs.model import Model, schema
 from shs.model import expressions as tree
@@ -56,6 +59,7 @@ class _Lowering:
         self.states()
         for name, source in self.inputs.items():
             self.input(name, source)
+        self.diffusion = Diffusion(self.model, self.along_flow, self.at_instant, self.by_mode_at_instant)
         for name, event in self.model.events.items():
             self.carried[name] = {key: automaton.add_state(f"{key} of {name}", ZERO) for key in event.carry}
             if event.follows:
@@ -63,9 +67,11 @@ class _Lowering:
         self.events = {name: self.event(name, event) for name, event in self.model.events.items()}
         for name in self.delays:
             self.follow(name, self.model.events[name])
-        MetricLowering(self.model, self.along_flow, self.at_instant, self.events, self.seen_by).lower()
+        MetricLowering(self.model, self.along_flow, self.at_instant, self.events, self.seen_by, self.diffusion).lower()
+        self.diffusion.forget_sides_at_jumps()
         if for_score:
             self.likelihood()
+        Sliding(self.along_flow).add()
         self.along_flow.guards.add_edges()
         self.along_flow.guards.add_snaps()
         automaton.events.sort(key=lambda event: list(Origin).index(event.origin))
@@ -85,6 +91,8 @@ class _Lowering:
             self.automaton.whole |= {symbol} if parameter.integer else set()
         for name in structure.constants:
             self.named(Kind.CONSTANT, name)
+        for name in model.noises:  # a flow without them is its drift
+            self.along_flow.names[name] = self.at_instant.names[name] = ZERO
         for name, modes in model.automata.items():
             self.add_modes(name, ModeVariable(modes.names, modes.initial, Origin.USER))
         for name in model.states:
@@ -119,6 +127,9 @@ class _Lowering:
             return translated[cases[0]]
         return Pick(self.mode_of[by_mode.automaton], *(translated[case] for case in cases))
 
+    def by_mode_at_instant(self, by_mode: schema.ByMode) -> Expr:
+        return self.by_mode(by_mode, lambda case, _: self.at_instant(case))
+
     def definitions(self) -> None:
         """Translate the definitions in use. Only those used along the flow get switches."""
         definitions = dict(self.model.definitions)
@@ -135,7 +146,7 @@ class _Lowering:
             if name in located:
                 located.update(uses[name])
         for name in order:
-            expr = self.by_mode(definitions[name], lambda case, _: self.at_instant(case))
+            expr = self.by_mode_at_instant(definitions[name])
             self.at_instant.names[name] = self.at_instant.define(name, expr)
             if name in located:
                 expr = self.by_mode(definitions[name], self.along_flow)
@@ -209,7 +220,7 @@ class _Lowering:
         if written.target is not None:
             event.move = self.mode_of[written.automaton], sympy.Integer(written.target)
         if written.trigger == "when":
-            event.condition = self.along_flow.trigger(written.expr, context)
+            event.condition = self.along_flow.trigger(self.diffusion.eager(written.expr, event), context)
         elif written.follows:
             event.delay = self.delays[name]
             event.follows = Following(written.follows, (*self.carried[name].values(),), written.most_pending)
@@ -238,7 +249,8 @@ class _Lowering:
             if self.automaton.moves(rate):  # steps end at its zeros, where round-off may leave it below 0 for a moment
                 event.may_run_back = True
             else:
-                self.automaton.events.append(Event(event.name, Origin.NEGATIVE_RATE, {context}, negative))
+                fault = self.automaton.require("negative_rate", NEGATIVE_RATE_MESSAGE.format(event=f"'{event.name}'"))
+                self.automaton.events.append(Event(event.name, Origin.FAULT, {context}, negative, fault=fault))
 
     def likelihood(self) -> None:
         """The log-likelihood of the path is one more state: it flows at −λ, and a firing adds log λ."""

@@ -8,6 +8,7 @@ from sympy import Expr, Symbol
 
 from shs.engine.structure import arguments_of_statistics, inner_terms, metrics_of, pooled_metrics
 from shs.engine.symbolic.automaton import ALWAYS, STOPPED, WINDOW, Event, Guard, Kind
+from shs.engine.symbolic.diffusion import Diffusion
 from shs.engine.symbolic.functions import SIGNS, Kink, Pick, Required
 from shs.engine.symbolic.translation import AlongFlow, AtInstant, holds
 from shs.model import Model
@@ -27,9 +28,11 @@ class MetricLowering:
         at_instant: AtInstant,
         events: dict[str, Event],
         seen_by: Callable[[str, tree.Expr], Expr],
+        diffusion: Diffusion,
     ) -> None:
         self.model, self.automaton, self.events = model, at_instant.automaton, events
         self.along_flow, self.at_instant, self.seen_by = along_flow, at_instant, seen_by
+        self.diffusion = diffusion
         self.known: dict[tree.Expr, Expr] = {}
         self.arguments: dict[tree.Expr, Expr] = {}  # of statistics
 
@@ -116,6 +119,8 @@ class MetricLowering:
         """The lowest value is the highest of its negative. No switch settles after a stop, so that is read apart."""
         automaton = self.automaton
         highest: Symbol = automaton.add_state(label, sympy.Float(-sys.float_info.max))
-        automaton.guards.append(Guard(sign * self.along_flow(argument), {ALWAYS}, highest=highest))
+        automaton.guards.append(
+            Guard(sign * self.along_flow(argument) + self.diffusion.margin(argument), {ALWAYS}, highest=highest)
+        )
         last = automaton.finals[highest] = self.at_instant.define(label, sign * self.at_instant(argument), inline=False)
         return sign * (Kink(Pick(STOPPED, -1, last - highest), highest, last) if automaton.stops else highest)

@@ -98,7 +98,7 @@ class Conclusion:
         converged = not (self.doubts or self.violated.any() or self._is_level())
         objective, error_method = self._objective(comparison.objective)
         estimators = dict(zip(region.names, problem.gradients.estimators.tolist(), strict=True))
-        curve = tuple(self._curve(objective))
+        curve, coarse = tuple(self._curve(objective)), problem.coarse_step(objective.stderr, len(self.end))
         return Optimization(
             optimizer=optimizer,
             theta=model.theta | region.named(problem.point),
@@ -119,7 +119,7 @@ class Conclusion:
             incurred=self.evidence.incurred,
             curve=curve,
             history=tuple(problem.history.steps),
-            warnings=(*self._gradient_caveats(), *self._search_caveats(converged)),
+            warnings=(*self._gradient_caveats(), *coarse, *self._search_caveats(converged)),
             compile_seconds=problem.gradients.compile_seconds,
             estimators=estimators,
         )

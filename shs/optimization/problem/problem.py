@@ -1,10 +1,12 @@
 """A model as the optimizers see it: functions of θ that cost paths to read."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
-from shs.errors import InputError, RunError
+from shs.errors import Caveat, InputError, RunError
+from shs.gradients.noise_step import Quantity, coarse_step
 from shs.gradients.per_path import PathGradients, Responses
 from shs.model import Model
 from shs.optimization.problem.budget import Budget, OutOfPaths
@@ -101,7 +103,8 @@ class Problem:
             return Entry(sample.values, sample.gradients, sample.events, sample.warnings)
 
         numbers = paths.numbers if isinstance(paths, Trials) else paths
-        key = digest(self.seed, simulator.horizon, simulator.warmup, simulator.outputs, numbers, theta)
+        halved = ["halved"] * simulator.model.halves_noise
+        key = digest(self.seed, simulator.horizon, simulator.warmup, simulator.outputs, numbers, theta, *halved)
         try:
             entry = self.checkpoint.recall(key, simulate)
         except (InputError, RunError) as error:
@@ -141,6 +144,15 @@ class Problem:
         reading = Reading(point.theta, values, gradients, events, sample.warnings, point.counts, responses)
         self.ruins.add(reading)
         return reading
+
+    def coarse_step(self, stderr: float | None, paths: int) -> list[Caveat]:
+        """For the objective at the best guess, as far as the budget reaches."""
+        theta = self.region.whole(self.point)
+        errors: dict[Quantity, float] = {(self.gradients.rows[0], None): stderr or 0.0}
+        with suppress(Unrunnable):
+            paths = min(paths, self.budget.left // 2)
+            return coarse_step(self.simulator, errors, paths, lambda each, block: self._run(each, block, theta))
+        return []
 
     def note(self, theta: Array, reading: Reading, time: float | None = None) -> None:
         """Record a step: the new best guess, and the reading that led to it."""

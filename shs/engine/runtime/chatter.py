@@ -1,0 +1,26 @@
+"""Notices the switches of a boundary flipping back and forth at one instant, which is where sliding begins."""
+
+from shs.engine.runtime.intrinsics import Path, choose
+
+
+def _flips(s: Path, boundary: int) -> int:
+    """Since time last passed, or an event of the model's own fired."""
+    guard = s.guards[boundary]
+    return choose((guard.flipped_at == s.t) & (guard.flipped_after == s.events), guard.flips, 0)
+
+
+def count_flip(s: Path, boundary: int, j: int) -> None:
+    """Of a switch that tests guard j."""
+    guard = s.guards[boundary]
+    guard.flips = _flips(s, boundary) + (s.guards[j].sign == 0.0)
+    guard.flipped_at, guard.flipped_after = s.t, s.events
+
+
+def chatters(s: Path, boundary: int, flips: int) -> bool:
+    return _flips(s, boundary) >= flips
+
+
+def rest_on_zero(s: Path, j: int) -> None:
+    """While the path slides along it, a guard is 0 whatever the round-off."""
+    guard = s.guards[j]
+    guard.sign = guard.side = guard.slope = 0.0

@@ -8,11 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from shs.engine.layout import SLIDING
+from shs.model.schema import Signal
 from shs.pipelines.plots.style import color, stacked_panels
 from shs.simulation import Simulator, Trajectory
 
 MAX_EVENTS = 120
 SHORT_PATH = 600  # events, up to which a path is shown whole
+NOISY_PATH = 2500  # most of which are steps of the noise
+MAX_NETWORK_EVENTS = 10_000
 POINTS = 200
 MAX_LINES = 6
 MAX_AUTOMATA = 4
@@ -22,10 +26,21 @@ _SIMILAR_SIZES = 12
 Lines = Mapping[str, NDArray[np.float64]]
 
 
-def path_plot(simulator: Simulator) -> Figure:
+def _first_path(simulator: Simulator) -> Trajectory:
+    """Of a network, only the first few nodes are kept, for long enough that they see some events."""
     model = simulator.model
-    is_short = simulator.record(max_events=SHORT_PATH).complete
-    path = simulator.record(max_events=SHORT_PATH if is_short else MAX_EVENTS, points=POINTS)
+    if not simulator.program.is_network:
+        is_short = simulator.record(max_events=SHORT_PATH).complete
+        return simulator.record(max_events=SHORT_PATH if is_short else MAX_EVENTS, points=POINTS)
+    signals = [name for name, value in model.inputs.items() if isinstance(value, Signal)]
+    automata = [name for name, modes in model.automata.items() if len(modes.names) > 1]
+    only = {*[*model.states][:MAX_LINES], *signals[:MAX_LINES], *automata[:MAX_AUTOMATA]}
+    events = min(max(MAX_EVENTS * len(model.states) // MAX_LINES, SHORT_PATH), MAX_NETWORK_EVENTS)
+    return simulator.record(max_events=events, points=POINTS, only=only)
+
+
+def path_plot(simulator: Simulator) -> Figure:
+    model, path = simulator.model, _first_path(simulator)
     states = {name: values for name, values in path.states.items() if name in model.states}
     signals = {name: values for name, values in path.states.items() if name not in model.states}
     above = [("signals", signals)] * bool(signals) + [("states", group) for group in _by_size(states)]
@@ -37,6 +52,8 @@ def path_plot(simulator: Simulator) -> Figure:
     extent = "" if path.complete else f", up to t = {path.time[-1]:.4g} of {simulator.horizon:g}"
     if path.event[-1] in model.events and model.events[path.event[-1]].stop:
         extent = f", which '{path.event[-1]}' stops at t = {path.time[-1]:.4g}"
+    if len(states) < len(model.states):
+        extent += f"; {len(states)} of {len(model.states):,} states"
     figure, axes = stacked_panels(f"{model.name}: the first path{extent}", heights or [1.5])
     for panel, (title, group) in zip(axes[: len(above)] + axes[len(axes) - len(below) :], above + below, strict=True):
         _lines(panel, title, path.time, group)
@@ -82,10 +99,12 @@ def _modes(axes: Axes, time: NDArray[np.float64], automata: Mapping[str, Sequenc
         starts = [0, *(row for row in range(1, len(modes)) if modes[row] != modes[row - 1]), len(modes) - 1]
         stays: dict[str, list[tuple[float, float]]] = {}
         for first, last in itertools.pairwise(starts):
-            stays.setdefault(modes[first], []).append((time[first], time[last] - time[first]))
+            if not automaton.startswith(SLIDING) or modes[first] == "yes":
+                stays.setdefault(modes[first], []).append((time[first], time[last] - time[first]))
         for mode, spans in stays.items():
             axes.broken_barh(spans, (len(labels) - 0.35, 0.7), facecolor=color(index))
-            labels.append((f"{automaton}: {mode}" if len(automata) > 1 else mode)[:30])
+            label = f"{automaton}: {mode}" if len(automata) > 1 else mode
+            labels.append((automaton if automaton.startswith(SLIDING) else label)[:30])
     axes.set_yticks(range(len(labels)), labels, fontsize=8.5)
     axes.set(ylabel="modes", ylim=(-0.6, len(labels) - 0.4))
     axes.yaxis.tick_right()

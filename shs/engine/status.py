@@ -18,3 +18,5 @@ STOPPED_EARLY = 14
 TOO_MANY_PENDING = 15
 OUT_OF_ROOM = 16
 OUTGROWN = 17  # a pause: the path goes on in a larger record
+
+NEGATIVE_RATE_MESSAGE = "the rate of {event} is negative. Write max(..., 0) if it should pause."

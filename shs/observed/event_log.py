@@ -30,7 +30,7 @@ def event_log_rows(simulator: Simulator, path: int = 0) -> list[dict[str, object
     model, trajectory = simulator.model, simulator.record(path, max_events=sys.maxsize)
     names = [name for name in (*model.states, *model.inputs) if name in trajectory.states]
     automata = [name for name, modes in model.automata.items() if len(modes.names) > 1]
-    rows = []
+    rows, derivatives = [], {x: trajectory.derivatives[x] for x in model.states}
     for index, event in enumerate(trajectory.event):
         known = index == 0 or event in model.events or event in model.inputs
         if not (known or event.startswith("switch ") or index == len(trajectory.event) - 1):
@@ -41,7 +41,7 @@ def event_log_rows(simulator: Simulator, path: int = 0) -> list[dict[str, object
         row |= {_column(name): trajectory.draws[index].get(name) for name in model.inputs if name not in names}
         for column, parameter in enumerate(trajectory.parameters):
             row[f"d time / d {parameter}"] = trajectory.time_derivative[index, column]
-            row |= {f"d {_column(x)} / d {parameter}": trajectory.derivatives[x][index, column] for x in model.states}
+            row |= {f"d {_column(x)} / d {parameter}": derivatives[x][index, column] for x in model.states}
         rows.append(row)
     rows[0]["format"] = FORMAT
     return rows

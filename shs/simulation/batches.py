@@ -62,7 +62,7 @@ def _window_summaries(model: Model, machine: Machine) -> Summaries:
         if call.op in _NO_SUMS:
             return np.zeros(width + 2)
         row = accumulators[to_text(Call("integral", call.args) if call.op == "mean" else call)]
-        numbers = (s.count[row], *[0] * width) if call.op == "count" else (s.x[row], *np.resize(s.dx[row], width))
+        numbers = (s.count[row], *[0] * width) if call.op == "count" else (s.x[row], *machine.derivative(row))
         return np.array([*numbers, 0])
 
     return {call: jet(call) for call in summaries_of(model)}

@@ -57,7 +57,7 @@ _MESSAGES = {
         "too_large",
         "the derivatives of this network need more than a gigabyte. Make some of its parameters constants.",
     ),
-    status.NEGATIVE_RATE: ("negative_rate", "the rate of {event} is negative. Write max(..., 0) if it should pause."),
+    status.NEGATIVE_RATE: ("negative_rate", status.NEGATIVE_RATE_MESSAGE),
 }
 
 
@@ -67,7 +67,7 @@ def where(s: Any) -> str:
 
 def event_name(layout: Layout, event: int) -> str:
     name, origin = layout.events[event], layout.event_origins[event]
-    if origin == "switch":
+    if origin in ("switch", "late"):
         return f"the switch of '{name.removeprefix('switch ')}'"
     if origin == "edge":
         return f"{layout.guards[int(name.removeprefix('edge '))]} reaching 0"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shs.engine.layout import TIE
+from shs.engine.network.layout import used_bytes
 from shs.engine.structure import pooled_metrics
 from shs.errors import InputError
 from shs.model.expressions import Call, Expr, difference, evaluate, walk
@@ -95,22 +96,25 @@ class LivePath:
 
     def restart_derivatives(self) -> None:
         """From here on, gradients are those of a change in θ that begins now."""
-        s = self._machine.s
-        s.dx[:] = s.ddue[:] = s.tau[:] = s.pending[:, :, s.entry_values :] = s.shifted = 0
+        self._machine.forget_derivatives()
 
     @functools.cached_property
     def _stamp(self) -> bytes:
         """Stands for the layout of the record, so that no snapshot is ever read by another."""
-        return hashlib.sha256(str(self._machine.memory.dtype.descr).encode()).digest()[:8]
+        dtype = self._machine.memory.dtype
+        fields = dtype.fields if self._program.is_network else dtype.descr  # which cannot show those that overlap
+        return hashlib.sha256(str(fields).encode()).digest()[:8]
 
     def snapshot(self) -> bytes:
-        return self._machine.memory.tobytes() + self._machine.thetas.tobytes() + self._stamp
+        memory = self._machine.memory
+        return memory.view(np.uint8)[: used_bytes(memory)].tobytes() + self._machine.thetas.tobytes() + self._stamp
 
     def restore(self, snapshot: bytes) -> bool:
         """False, with nothing changed, for a snapshot that another version of the engine took."""
         machine = self._machine
         if not snapshot.endswith(self._stamp):
             return False
-        machine.memory.view(np.uint8)[:] = np.frombuffer(snapshot, np.uint8, machine.memory.nbytes)
-        machine.thetas[:] = np.frombuffer(snapshot, count=len(machine.thetas), offset=machine.memory.nbytes)
+        used = len(snapshot) - machine.thetas.nbytes - len(self._stamp)
+        machine.memory.view(np.uint8)[:used] = np.frombuffer(snapshot, np.uint8, used)
+        machine.thetas[:] = np.frombuffer(snapshot, count=len(machine.thetas), offset=used)
         return True

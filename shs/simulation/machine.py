@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shs.engine import status
 from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel, widened
 from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME, is_fixed
-from shs.engine.network.layout import NetworkLayout, used_bytes
+from shs.engine.network.layout import NetworkLayout, derivatives_in, used_bytes
 from shs.engine.structure import Derivatives, Structure
 from shs.model import Model
 from shs.simulation.failures import failure
@@ -58,7 +58,7 @@ class Program:
         self.blank = layout.blank()
         s = self.blank[0]
         s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
-        s.most_events, s.windows = np.inf, windows
+        s.most_events, s.windows, s.halves_noise = np.inf, windows, model.halves_noise
         s.first_unit = 1.0 if layout.polynomial else model.horizon
         rows = [len(table) for table in self.structure.tables]
         numbers: dict[str, list[Any]] = {
@@ -127,8 +127,8 @@ Paths = range | Trials
 
 def copies(memory: NDArray[Any], count: int) -> NDArray[Any]:
     """Of an array of one record, by its bytes: numpy would copy field by field."""
-    if "entries" in (memory.dtype.names or ()):  # most of a network's record is room that is never touched
-        copy, used = np.zeros(count, memory.dtype), used_bytes(memory)
+    if (used := used_bytes(memory)) < memory.nbytes:
+        copy = np.zeros(count, memory.dtype)
         copy.view(np.uint8).reshape(count, -1)[:, :used] = memory.view(np.uint8)[:used]
         return copy
     return np.frombuffer(bytearray(memory.tobytes() * count), memory.dtype)
@@ -186,6 +186,22 @@ class Machine:
         elif s.status != status.DONE:
             raise failure(self.program.structure, self.program.layout, s)
         return bool(s.status == status.DONE)
+
+    def derivative(self, state: int) -> Floats:
+        """x′ at the end of a window, with an entry for each parameter."""
+        s, row = self.s, np.zeros(len(self.program.model.parameters))
+        if not self.program.is_network:
+            return np.resize(s.dx[state], len(row))
+        _, parameters, values = derivatives_in(s, np.array([len(s.theta) + len(s.c) + state]))
+        row[parameters] = values
+        return row
+
+    def forget_derivatives(self) -> None:
+        s = self.s
+        if self.program.is_network:
+            s.vectors["length"][len(s.theta) :] = s.shifted = 0
+        else:
+            s.dx[:] = s.ddue[:] = s.tau[:] = s.pending[:, :, s.entry_values :] = s.shifted = 0
 
     def _house(self, memory: NDArray[Any]) -> None:
         self.memory = memory

@@ -6,7 +6,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Collection, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
@@ -131,10 +131,15 @@ class Simulator:
 
     def variant(self, gradients: Derivatives, share: float = 1.0) -> "Simulator":
         """The same paths with other derivatives, or for a share of the horizon."""
-        _, seed, tolerance, warmup, _, compiled, _ = self.program.settings
         model = replace(self.model, horizon=share * self.horizon)
-        machines: dict[str, Any] = {"workers": self.workers, "executor": self.executor, "compiled": compiled}
-        return Simulator(model, seed=seed, tolerance=tolerance, warmup=share * warmup, gradients=gradients, **machines)
+        return self.for_model(model, gradients=gradients, warmup=share * self.warmup)
+
+    def for_model(self, model: Model, **changes: Any) -> "Simulator":
+        """With the same settings, but for the changes."""
+        settings = dict(
+            zip(("seed", "tolerance", "warmup", "gradients", "compiled"), self.program.settings[1:], strict=False)
+        )
+        return Simulator(model, **settings | {"workers": self.workers, "executor": self.executor} | changes)
 
     @property
     def compile_seconds(self) -> float:
@@ -244,10 +249,13 @@ class Simulator:
                 executor.shutdown()
 
     def record(
-        self, path: int = 0, theta: ArrayLike | None = None, *, max_events: int = 2000, points: int = 0
+        self, path: int = 0, theta: ArrayLike | None = None, *, max_events: int = 2000, points: int = 0, only: Collection[str] | None = None
     ) -> Trajectory:
-        """One path, event by event, with about `points` samples between the events."""
-        return record(self.program, path, self._thetas(theta, 1), max_events, points)
+        """One path, event by event, with about `points` samples between the events.
+
+        `only` names the states, signals and automata to keep, which saves memory in a large model.
+        """
+        return record(self.program, path, self._thetas(theta, 1), max_events, points, only)
 
     def start(self, path: int = 0, theta: ArrayLike | None = None) -> LivePath:
         """A path that runs window by window and never restarts."""

@@ -1,12 +1,14 @@
 """One path in detail, for plots and logs."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from shs.engine.layout import HISTORY
+from shs.engine.layout import HISTORY, SLIDING
 from shs.model.schema import Signal
+from shs.simulation.derivative_logs import DenseLog, SparseLog
 from shs.simulation.machine import Floats, Machine, Program
 from shs.simulation.readings import Readings
 
@@ -26,7 +28,7 @@ class Trajectory:
     event: list[str]
     states: dict[str, Floats]  # and signals
     modes: dict[str, list[str]]
-    derivatives: dict[str, Floats]  # x′, with a column for each parameter
+    derivatives: Mapping[str, Floats]  # x′, with a column for each parameter
     time_derivative: Floats  # τ′
     draws: list[dict[str, float]]
     complete: bool
@@ -35,12 +37,25 @@ class Trajectory:
 class _Recorder:
     """Runs the kernel one pass at a time. It pauses after looking at the new state, so f⁺ is known."""
 
-    def __init__(self, program: Program, path: int, thetas: Floats) -> None:
+    def __init__(self, program: Program, path: int, thetas: Floats, only: Collection[str] | None) -> None:
         self.model, self.layout = model, layout = program.model, program.layout
         self.machine = Machine(program, range(path, path + 1), thetas)
         signals = [name for name in model.input_specs if isinstance(model.inputs.get(name), Signal | None)]
-        self.names = [*model.states, *signals]
-        self.computed = [name for name in signals if name not in layout.states]
+        signals = [name for name in signals if name not in model.unrecordable]
+        self.names = [name for name in (*model.states, *signals) if only is None or name in only]
+        numbers = {name: k for k, name in enumerate(layout.states)}
+        self.kept = {name: numbers[name] for name in self.names if name in numbers}
+        self.places = np.array([*self.kept.values()], dtype=int)
+        self.computed = [name for name in self.names if name not in numbers]
+        self.automata = {
+            name: (k, automaton.names)
+            for k, (name, automaton) in enumerate(model.automata.items())
+            if len(automaton.names) > 1 and (only is None or name in only)
+        } | {name: (k, ("no", "yes")) for k, name in enumerate(layout.modes) if name.startswith(SLIDING)}
+        self.mode_places = np.array([k for k, _ in self.automata.values()], dtype=int)
+        self.log = (SparseLog if program.is_network else DenseLog)(layout, self.kept)
+        if program.is_network:
+            self.machine.s.is_recorded = 1
         self.rows: list[tuple[Any, ...]] = []
 
     def follow(self, stops: Floats, max_events: int) -> bool:
@@ -65,56 +80,48 @@ class _Recorder:
         return True
 
     def _add(self, event: str) -> None:
-        s, values, draws = self.machine.s, self.machine.s.x.tolist(), {}
+        s, streams, draws = self.machine.s, self.layout.streams, {}
+        values = s.x[self.places]
         if self.computed:
             readings = Readings(self.model, self.layout, s)
-            values += [readings[name] for name in self.computed]
-        if event:
-            firing, streams = s.firings, zip(self.layout.streams, s.u.tolist(), s.drawn_at.tolist(), strict=False)
-            draws = {stream: value for stream, value, drawn_at in streams if drawn_at == firing}
-        lag = s.held[: s.moving_count] - s.v[: s.moving_count, 1] / s.unit  # x′ = dx + lag τ′
-        self.rows.append((s.t, event, values, s.mode.tolist(), s.dx.copy(), lag, s.tau.copy(), draws))
+            values = np.append(values, [readings[name] for name in self.computed])
+        if event and streams:
+            draws = {streams[k]: float(s.u[k]) for k in np.flatnonzero(s.drawn_at == s.firings).tolist()}
+        self.rows.append((s.t, event, values, s.mode[self.mode_places], draws))
+        self.log.add(s)
 
     def trajectory(self, complete: bool) -> Trajectory:
-        time, events, values, modes, changes, lags, tau, draws = zip(*self.rows, strict=True)
-        layout, columns = self.layout, self.layout.sizes["gradients"]
-        time_derivative, dx, lag = np.array(tau)[:, :columns], np.array(changes)[:, :, :columns], np.array(lags)
-        table = np.array(values).T
-        series = dict(zip(layout.states, table, strict=False)) | dict(
-            zip(self.computed[::-1], table[::-1], strict=False)
-        )
+        time, events, values, modes, draws = zip(*self.rows, strict=True)
+        series = dict(zip((*self.kept, *self.computed), np.array(values).T, strict=True))
+        derivatives, time_derivative = self.log.derivatives()
         return Trajectory(
             parameters=tuple(self.model.parameters),
             time=np.array(time),
             event=list(events),
             states={name: series[name] for name in self.names},
             modes={
-                name: [automaton.names[row[k]] for row in modes]
-                for k, (name, automaton) in enumerate(self.model.automata.items())
-                if len(automaton.names) > 1
+                name: [names[mode] for mode in column.tolist()]
+                for (name, (_, names)), column in zip(self.automata.items(), np.array(modes).T, strict=True)
+                if column.any() or not name.startswith(SLIDING)
             },
-            derivatives={
-                name: dx[:, k] + (lag[:, row, None] * time_derivative if row >= 0 else 0.0)
-                for k, (name, row) in enumerate(zip(layout.states, layout.series_rows, strict=True))
-                if name in self.names
-            },
+            derivatives=derivatives,
             time_derivative=time_derivative,
             draws=list(draws),
             complete=complete,
         )
 
 
-def record(program: Program, path: int, thetas: Floats, max_events: int, points: int) -> Trajectory:
+def record(program: Program, path: int, thetas: Floats, max_events: int, points: int, only: Collection[str] | None) -> Trajectory:
     """A first pass finds how far `max_events` reach. A second spreads the points over that."""
-    recorder = _Recorder(program, path, thetas)
-    complete = recorder.follow(np.array([program.model.horizon]), max_events)
+    recorder = _Recorder(program, path, thetas, () if points else only)
+    whole = np.array([program.model.horizon])
+    complete = recorder.follow(whole, max_events)
     end = recorder.machine.s.t
     beyond = [
         program.model.horizon or end
     ] * recorder.machine.s.has_stopped  # an event at the last point would not fire
-    if points and end > 0:
-        recorder = _Recorder(program, path, thetas)
-        recorder.follow(
-            np.append(np.linspace(0, end, points + 1)[1 : points + 1 - len(beyond)], beyond), max_events + 1
-        )
+    if points:
+        recorder = _Recorder(program, path, thetas, only)
+        stops = np.append(np.linspace(0, end, points + 1)[1 : points + 1 - len(beyond)], beyond) if end else whole
+        recorder.follow(stops, max_events + bool(end))
     return recorder.trajectory(complete)

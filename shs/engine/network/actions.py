@@ -167,8 +167,8 @@ class Actions:
         return words + [word for symbol, expr in outputs.items() for word in self._assign(symbol, expr)]
 
     def firing(self, index: int, event: Event) -> Words:
-        if event.origin is Origin.NEGATIVE_RATE:
-            return self._statement("fail(s, status.NEGATIVE_RATE, {}, s.t)", index)
+        if event.fault is not None:
+            return self._statement("fail(s, status.UNMET, {}, 0.0)", event.fault)
         automaton, drawn = self.automaton, set[Symbol]()
         words = self._prepare([*event.resets.values(), *(event.move[1:] if event.move else ())], drawn)
         if event.log_density is not None:

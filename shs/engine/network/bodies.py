@@ -7,7 +7,7 @@ from shs.engine.network.formulas import Formulas
 from shs.engine.network.instructions import is_active
 from shs.engine.symbolic.automaton import VARIATES, Condition, Test
 
-_GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn"}
+GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn"}
 
 
 def _listening(f: Formulas, may_sleep: bool) -> tuple[list[str], int]:
@@ -127,8 +127,8 @@ def _draw(f: Formulas, is_sensitive: bool) -> list[str]:
     """Its quantity, its stream, and a requirement for each expression after the first, which is its value."""
     value, *tests = f.exprs
     lines = [f"stream = {f.operand(1)}"]
-    for name, variate in VARIATES.items():
-        lines += [f"{f.code(variate)} = {_GENERATORS[name]}(s, stream)"] * value.has(variate)
+    for name, generator in GENERATORS.items():
+        lines += [f"{f.code(VARIATES[name])} = {generator}(s, stream)"] * value.has(VARIATES[name])
     for k, test in enumerate(tests):
         lines += when(f"not {f.code.holds(test)}", [f"fail(s, status.UNMET, {f.operand(2 + k)}, 0.0)"])
     return [*lines, *_set(f, value, 0, is_sensitive, exact=True)]

@@ -62,7 +62,9 @@ def _with_parts(record: np.dtype[Any], sizes: dict[str, int]) -> np.dtype[Any]:
 
 
 def used_bytes(memory: NDArray[Any]) -> int:
-    """Of an array of one record. The rest is room for derivatives, which takes no memory until it is used."""
+    """Of an array of one record. The rest of a network's is room for derivatives, which takes no memory yet."""
+    if "entries" not in (memory.dtype.names or ()):
+        return memory.nbytes
     entries, offset = (memory.dtype.fields or {})["entries"][:2]
     return int(offset + entries.base.itemsize * (memory["entries_used"][0] + 1))
 
@@ -146,3 +148,11 @@ class NetworkLayout(Layout):
         for name, values in self.guard_tables.items():
             s.guards[name][: len(values)] = values
         return memory
+
+
+def derivatives_in(s: Any, quantities: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Of a path at a pause: for each entry, the position of its quantity among these, its parameter and its value."""
+    vectors = s.vectors[quantities]
+    owners = np.repeat(np.arange(len(quantities)), vectors["length"])
+    entries = s.entries[vectors["start"][owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)]
+    return owners, entries["parameter"], entries["terms"][:, 0]

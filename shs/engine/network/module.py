@@ -63,7 +63,7 @@ def _source(instructions: Instructions) -> str:
 
 def _guard_tables(actions: Actions, dependence: Dependence) -> dict[str, list[int]]:
     automaton, cells, numbers = actions.automaton, actions.cells, range(len(actions.automaton.guards))
-    real = (event for event in automaton.events if event.origin is not Origin.NEGATIVE_RATE)
+    real = (event for event in automaton.events if event.fault is None)
     deciding = {test.guard for event in real for test in tests_of(event.condition)}
     derivatives = [actions.guard_derivative(j) for j in numbers]
     can_tie = [int(j in deciding and derivatives[j] != 0) for j in numbers]

@@ -7,7 +7,8 @@ from typing import Any
 from sympy import Symbol
 
 from shs.engine.network import sizes
-from shs.engine.symbolic.automaton import Automaton, Event, Origin, tests_of
+from shs.engine.network.bodies import GENERATORS
+from shs.engine.symbolic.automaton import VARIATES, Automaton, Event, Origin, tests_of
 from shs.errors import InputError
 from shs.model import Model
 
@@ -19,17 +20,20 @@ _KNOWN_FIELDS = {
     },
     "Event": {
         *("name", "origin", "contexts", "condition", "delay", "absolute", "resets", "move", "hazard", "toggles"),
-        *("continuous", "log_density"),
+        *("continuous", "log_density", "fault"),
     },
+    "Test": {"guard", "signs", "arrival"},
     "Guard": {"expr", "contexts", "snap"},
     "Draw": {"stream", "recipes", "selector"},
     "Recipe": {"value", "requirements", "continuous", "density"},
 }
-_KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.NEGATIVE_RATE
+_KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.FAULT
+SLIDES = "an 'if' along whose boundary a path could slide, where modes and events would serve"
 _AS_WRITTEN = {
     "stop": "'stop'",
     "follows": "'follows'",
     "highest": "the highest or lowest value of a path",
+    **dict.fromkeys(("slides", "flips", "boundary", "ends_sliding"), SLIDES),
     "may_run_back": "a rate that moves between events and might become negative",
 }
 
@@ -46,8 +50,11 @@ def _unknown_fields(part: Any) -> Iterator[str]:
 def _obstacles(automaton: Automaton, degrees: dict[Symbol, int] | None) -> Iterator[str]:
     if not degrees:
         yield "its states or its conditions are not polynomials in time between events"
-    recipes = (recipe for draw in automaton.draws.values() for recipe in draw.recipes)
-    for part in (automaton, *automaton.events, *automaton.guards, *automaton.draws.values(), *recipes):
+    recipes = [recipe for draw in automaton.draws.values() for recipe in draw.recipes]
+    if any(recipe.value.has(*(VARIATES[name] for name in VARIATES.keys() - GENERATORS)) for recipe in recipes):
+        yield "it uses white noise"
+    tests = (test for event in automaton.events for test in tests_of(event.condition))
+    for part in (automaton, *automaton.guards, *automaton.events, *tests, *automaton.draws.values(), *recipes):
         yield from _unknown_fields(part)
     for event in automaton.events:
         if event.origin not in _KNOWN_ORIGINS:
@@ -63,16 +70,24 @@ def too_large(model: Model, cause: str) -> InputError:
     return InputError(f"{model.file or model.name}: the model is too large to compile. {cause}", "too_large")
 
 
-def is_network(model: Model, automaton: Automaton, degrees: dict[Symbol, int] | None) -> bool:
-    """Raises if the general pass could not compile the model either."""
-    size = len(automaton.flows) + len(automaton.guards) + len(automaton.events)
-    if len(automaton.events) < sizes.FEWEST_EVENTS and size <= sizes.LARGEST_GENERAL:
-        return False
-    obstacle = next(_obstacles(automaton, degrees), None)
-    if obstacle and size > sizes.LARGEST_GENERAL:
+def _size(automaton: Automaton) -> int:
+    return len(automaton.flows) + len(automaton.guards) + len(automaton.events)
+
+
+def check_size(model: Model, automaton: Automaton, obstacle: str) -> None:
+    """Of a model that needs the general pass, for this reason."""
+    if _size(automaton) > sizes.LARGEST_GENERAL:
         raise too_large(
             model,
-            f"It has {size:,} moving states, guards and events. Beyond {sizes.LARGEST_GENERAL:,}, a model must be "
-            f"compiled as a network, and this one cannot be: {obstacle}. Make it smaller, or do without that.",
+            f"It has {_size(automaton):,} moving states, guards and events. Beyond {sizes.LARGEST_GENERAL:,}, a model "
+            f"must be compiled as a network, and this one cannot be: {obstacle}. Make it smaller, or do without that.",
         )
+
+
+def is_network(model: Model, automaton: Automaton, degrees: dict[Symbol, int] | None) -> bool:
+    """Raises if the general pass could not compile the model either."""
+    if len(automaton.events) < sizes.FEWEST_EVENTS and _size(automaton) <= sizes.LARGEST_GENERAL:
+        return False
+    if obstacle := next(_obstacles(automaton, degrees), None):
+        check_size(model, automaton, obstacle)
     return obstacle is None

@@ -36,7 +36,7 @@ class Dependence:
         self.automaton = automaton
         self.definitions = automaton.located | automaton.instant
         self.recipes = [(symbol, way) for symbol, draw in automaton.draws.items() for way in draw.recipes]
-        self.random = any(way.value.has(*(VARIATES[name] for name in "UEZ")) for _, way in self.recipes)
+        self.random = any(way.value.has(*(VARIATES[name] for name in "UEZW")) for _, way in self.recipes)
         self.any_way, self.by_value = Graph(), Graph()  # `by_value` leaves out the times of events
         self._movers: dict[Symbol, list[int]] = defaultdict(list)  # the events that set each mode variable
         self._resetters: dict[Symbol, list[int]] = defaultdict(list)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Protocol
 
+from shs.engine.stages import listening
 from shs.errors import InputError, ShsError
 from shs.pipelines.jobs.protocol import Result
 from shs.pipelines.runs.folder import RECORDS_LOCK, RunFolder
@@ -15,6 +16,7 @@ from shs.pipelines.tracking.link import Tracker
 
 Ending = tuple[Result, int]
 """A result, which may be an `error`, and the exit status."""
+_COMPILING = "compiling"
 
 
 class Listener(Protocol):
@@ -42,7 +44,7 @@ class Session:
     def conduct(self, folder: RunFolder, work: Callable[[], Ending]) -> Ending:
         """Do the command's work in its folder, with MLflow following."""
         is_new = folder.record().status == "pending" and not folder.record().children
-        with folder.locked(), self._resources:
+        with folder.locked(), self._resources, listening(self._show_stage):
             self.root = folder
             self._tracker = Tracker(folder.path, self.listener.note) if self._track else None
             result, status = work()
@@ -58,6 +60,12 @@ class Session:
             )
             result["warnings"] = [*result["warnings"], {"code": "not_tracked", "message": message}]
         return folder.located(result), status
+
+    def _show_stage(self, stage: str | None) -> None:
+        if stage:
+            self.listener.progress(_COMPILING, 0, 0, stage)
+        else:
+            self.listener.task_ended(_COMPILING)
 
     def _withdraw(self, folder: RunFolder) -> None:
         """Bad input leaves no run behind, so the corrected command can use the same --out."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from shs.pipelines.jobs.protocol import Result, Row
-from shs.pipelines.jobs.summary import Z_95, Table, Text, plus_minus
+from shs.pipelines.jobs.summary import Z_95, Table, Text, foremost, plus_minus, span
 from shs.simulation.estimates import student_quantile
 
 
@@ -22,13 +22,27 @@ def quantile_of(result: Result) -> float:
     return student_quantile(paths - 1) if paths > 1 else Z_95
 
 
+def _metric_rows(metric: str, value: Mapping[str, Any], quantile: float) -> Iterator[list[str | Text]]:
+    """Of a long gradient, the parts that are not usable and the largest, and then the range of the others."""
+
+    def cell(estimate: Mapping[str, Any]) -> str | Text:
+        shown = plus_minus(estimate, quantile)
+        return shown if estimate.get("usable", True) else Text(f"{no_gradient(estimate)} ({shown})", "bad")
+
+    slopes = value["gradient"]
+    shown, others = foremost([*slopes], lambda p: (not slopes[p].get("usable", True), abs(slopes[p]["mean"] or 0)))
+    yield [metric, cell(value), ""]
+    yield from ([f"  d {metric} / d {name}", cell(slopes[name]), _source(slopes[name], quantile)] for name in shown)
+    if others:
+        usable = [slopes[name]["mean"] for name in others if slopes[name].get("usable", True)]
+        lacking = f"; {len(others) - len(usable):,} not usable" * (len(usable) < len(others))
+        estimators = ", ".join(sorted({estimator_label(slopes[name]) for name in others}))
+        yield [Text(f"  {len(others):,} more, in results.csv", "quiet"), span(usable) + lacking, estimators]
+
+
 def estimates_table(result: Result) -> Table:
-    rows: list[list[str | Text]] = []
-    for metric, parameter, estimate in _estimates(result):
-        name = metric if parameter is None else f"  d {metric} / d {parameter}"
-        shown = plus_minus(estimate, quantile_of(result))
-        cell = shown if estimate.get("usable", True) else Text(f"{no_gradient(estimate)} ({shown})", "bad")
-        rows.append([name, cell, "" if parameter is None else _source(estimate, quantile_of(result))])
+    quantile = quantile_of(result)
+    rows = [row for metric, value in result["metrics"].items() for row in _metric_rows(metric, value, quantile)]
     has_intervals = any(estimate["stderr"] for _, _, estimate in _estimates(result))
     columns = ["quantity", "estimate ± 95% interval" if has_intervals else "value", "estimator"]
     shown_columns = 3 if any(row[2] for row in rows) else 2

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from shs.pipelines.jobs.protocol import Result, Row
-from shs.pipelines.jobs.summary import Block, Table, Text, number, plus_minus
+from shs.pipelines.jobs.summary import Block, Table, Text, foremost, number, plus_minus, span
 
 _COMPARISON = {"start_objective": "at the start", "objective": "at the result", "improvement": "improvement"}
 _MOST_CELLS = 4
@@ -28,12 +28,19 @@ def _short(value: float | None) -> str:
 
 
 def _parameters(result: Result) -> Table:
-    intervals = result["theta_interval"]
-    lines = [[name, number(result["start"][name]), number(result["theta"][name])] for name in intervals]
-    if not any(intervals.values()):
+    """Of many, those that have moved furthest, and then the range of the others."""
+    start, end = result["start"], result["theta"]
+    shown, others = foremost([*result["theta_interval"]], lambda name: abs(end[name] - start[name]))
+    intervals = [result["theta_interval"][name] for name in shown]
+    lines = [[name, number(start[name]), number(end[name])] for name in shown]
+    if others:
+        ranges = (span([values[name] for name in others]) for values in (start, end))
+        lines.append([f"{len(others):,} more, in results.csv", *ranges])
+    if not any(intervals):
         return Table("Parameters", ["parameter", "start", "result"], lines)
-    for line, interval in zip(lines, intervals.values(), strict=True):
+    for line, interval in zip(lines, intervals, strict=False):
         line.append(_interval(*interval) if interval else "unknown")
+    lines[-1] += [""] * bool(others)
     return Table("Parameters", ["parameter", "start", "result", "95% interval for the optimum"], lines)
 
 

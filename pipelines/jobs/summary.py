@@ -1,11 +1,14 @@
 """A result as people read it. All text is plain: the terminal and the report each do their own escaping."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from shs.model.limits import FEW_PARAMETERS
+
 Z_95 = 1.959963984540054
+_SHOWN_OF_MANY = 8
 
 
 @dataclass(frozen=True)
@@ -45,3 +48,14 @@ def plus_minus(estimate: Mapping[str, Any], quantile: float = Z_95) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def foremost(names: Sequence[str], weight: Callable[[str], Any]) -> tuple[list[str], list[str]]:
+    """The parameters that a table shows, which of many are the weightiest, and the others. Both keep their order."""
+    shown = {*(sorted(names, key=weight, reverse=True)[:_SHOWN_OF_MANY] if len(names) > FEW_PARAMETERS else names)}
+    return [name for name in names if name in shown], [name for name in names if name not in shown]
+
+
+def span(values: Sequence[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    return f"{min(known):z.3g} to {max(known):z.3g}" if known else "n/a"

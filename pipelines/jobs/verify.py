@@ -1,5 +1,6 @@
 """`shs verify-unbiased`: IPA beside finite differences, a verdict, and a witness for each bias."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from shs.pipelines.jobs.protocol import Job, Outcome, Plot, Result, Row, Run, SweepPoint
 from shs.pipelines.jobs.settings import SimulationSettings, setting
-from shs.pipelines.jobs.summary import Block, Table, Text, number, plus_minus
+from shs.pipelines.jobs.summary import Block, Table, Text, foremost, number, plus_minus
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,7 +75,11 @@ def sweep_plot(points: Sequence[SweepPoint]) -> "Figure":
 
 
 def summary(result: Result) -> list[Block]:
-    checks = result["checks"]
+    """Of many parameters, those with the most checks that are not `unbiased`."""
+    faults = Counter(check["parameter"] for check in result["checks"] if check["verdict"] != "unbiased")
+    shown, others = foremost([*dict.fromkeys(check["parameter"] for check in result["checks"])], faults.__getitem__)
+    checks = [check for check in result["checks"] if check["parameter"] in shown]
+    rest = [Text(f"The checks of {len(others):,} more parameters are in results.csv.", "quiet")] * bool(others)
     table = Table(
         "IPA against finite differences, with 95% intervals (99.9% for the bias)",
         ["derivative", "IPA", "difference", "bias", "slopes match", "verdict"],
@@ -89,7 +94,7 @@ def summary(result: Result) -> list[Block]:
             for check in checks
         ],
     )
-    return [table, *_explanations(checks), _conclusion(result)]
+    return [table, *rest, *_explanations(checks), _conclusion(result)]
 
 
 def derivative_name(check: Mapping[str, Any]) -> str:

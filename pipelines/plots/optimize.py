@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from shs.model.limits import FEW_PARAMETERS
 from shs.optimization import Optimization
 from shs.pipelines.config.overrides import show
 from shs.pipelines.jobs.protocol import SweepPoint
@@ -28,7 +29,7 @@ def convergence(model_name: str, found: Optimization) -> Figure:
     size = (8.0, 2.5) if online else (4.6, 3.2)
     figure, axes = panels(title, -(-(len(groups) + 1) // columns), columns, size=size)
     for panel, group in zip(axes, groups, strict=False):
-        _parameters(panel, found, group, online)
+        (_spread if len(group) > FEW_PARAMETERS else _parameters)(panel, found, group, online)
     if online:
         _window_objectives(axes[len(groups)], found)
     else:
@@ -56,6 +57,19 @@ def _parameters(panel: Axes, found: Optimization, names: list[str], online: bool
     panel.set(ylabel=names[0] if len(names) == 1 else "parameters", xlabel="time" if online else "paths used")
     if not online:
         panel.set_xscale("log")
+    _log_if_wide(panel)
+
+
+def _spread(panel: Axes, found: Optimization, names: list[str], online: bool) -> None:
+    x = [0.0 if online else _START, *(step.time or step.paths_used for step in found.history)]
+    thetas = [[theta[name] for name in names] for theta in (found.start, *(step.theta for step in found.history))]
+    least, low, median, high, most = np.percentile(thetas, (0, 25, 50, 75, 100), axis=1)
+    for below, above, alpha, label in ((least, most, 0.15, "all"), (low, high, 0.35, "middle half")):
+        panel.fill_between(x, below, above, step="post", color=color(0), alpha=alpha, linewidth=0, label=label)
+    panel.step(x, median, where="post", color=color(0), label="median")
+    panel.set(ylabel=f"{len(names):,} parameters", xlabel="time" if online else "paths used")
+    panel.set_xscale("linear" if online else "log")
+    panel.legend()
     _log_if_wide(panel)
 
 

@@ -19,6 +19,7 @@ from shs.pipelines.runs.folder import FORMAT, RESULT, TRACKING, Record, RunFolde
 from shs.pipelines.runs.steps import read_steps
 from shs.pipelines.tracking.moves import artifact_root
 from shs.pipelines.tracking.store import sqlite_file
+from shs.pipelines.tracking.vectors import summarized_numbers, summarized_texts
 
 _STATUSES = {"running": "RUNNING", "finished": "FINISHED", "failed": "FAILED", "interrupted": "KILLED"}
 _METRICS_AT_ONCE, _PARAMETERS_AT_ONCE = 1000, 100
@@ -79,7 +80,8 @@ class Mirror:
         run_id = self._client.create_run(experiment, _milliseconds(record.started), tags, record.name[:240]).info.run_id
         self._created.append(run_id)
         self._confirmed.add(run_id)
-        parameters = {_key(key): show(value)[:500] for key, value in record.parameters.items()}
+        shown = summarized_texts({key: show(value) for key, value in record.parameters.items()})
+        parameters = {_key(key): value[:500] for key, value in shown.items()}
         for batch in _batches(itertools.starmap(Param, parameters.items()), _PARAMETERS_AT_ONCE):
             self._client.log_batch(run_id, params=batch)
         state = {"format": FORMAT, "run_id": run_id, "experiment_id": experiment, "steps": 0, "logged": None}
@@ -124,7 +126,7 @@ class Mirror:
 
     def _log_status(self, folder: RunFolder, record: Record, state: dict[str, Any]) -> None:
         run_id = state["run_id"]
-        tags = [RunTag(_key(key), value[:4000]) for key, value in record.tags.items()]
+        tags = [RunTag(_key(key), value[:4000]) for key, value in summarized_texts(record.tags).items()]
         self._client.log_batch(run_id, tags=tags)
         if record.status == "running":
             self._client.update_run(run_id, status="RUNNING")
@@ -151,7 +153,7 @@ class Mirror:
 
 def _metrics(values: Mapping[str, float | None], seconds: float | None, step: int) -> list[Metric]:
     when = _milliseconds(seconds)
-    return [Metric(_key(name), float(value), when, step) for name, value in values.items() if value is not None]
+    return [Metric(_key(name), float(value), when, step) for name, value in summarized_numbers(values).items()]
 
 
 def _key(name: str) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import gc
 import hashlib
 import json
 import linecache
@@ -69,6 +70,18 @@ def _within_limits(model: Model) -> Iterator[None]:
         raise InputError(f"{model.file or model.name}: an expression is too long to compile. Split it up.") from None
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes many objects that last, and Python's search for garbage would go over them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _generate(structure: Structure, order: int, gradients: Derivatives) -> tuple[str, Layout]:
     from shs.engine.codegen.module import generate
 
@@ -116,7 +129,8 @@ def _cached(name: str, generate: Callable[[], tuple[str, Layout]], lanes: int, i
             file = cache_folder() / f"{key}.kernel"
             stored = _read(file)
             if stored is None:
-                stored = _compile(*generate(), lanes, is_sprint)
+                with _without_collection():
+                    stored = _compile(*generate(), lanes, is_sprint)
                 _write(file, stored)
             _LOADED[key] = _load(stored)
         return _LOADED[key]

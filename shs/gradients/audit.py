@@ -16,6 +16,7 @@ from shs.gradients.jumps import Indices, Jump, Mask, OutOfRuns, Points, Prober, 
 from shs.gradients.noise import measure_noise, rough_noise, term_sizes
 from shs.gradients.reach import Reach
 from shs.gradients.window import sizes
+from shs.model.limits import FEW_PARAMETERS
 from shs.simulation import Simulator
 from shs.simulation.machine import Floats
 
@@ -101,7 +102,9 @@ class Audit:
                     self.presumed[place] = why
 
     def is_changed(self, place: Place) -> bool:
-        """Whether moving the parameter alone changes the output on some path."""
+        """Whether moving the parameter alone changes the output on some path. Of many, each is taken to."""
+        if len(self._theta) > FEW_PARAMETERS:
+            return True
         if self.reach and place[1] not in self._changes:
             self._changes[place[1]] = self.reach.changes(np.array([place[1]]))[0]
         return place[1] in self._changes and bool(self._changes[place[1]][place[0]])

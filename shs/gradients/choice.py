@@ -18,6 +18,7 @@ from shs.gradients.differences import FEWEST_RESPONSES, RUNS, rough_variances
 from shs.gradients.estimators import Estimators, Judged
 from shs.gradients.replicas import GROUPS, Replicas
 from shs.gradients.score import Score, obstacle
+from shs.model.limits import FEW_PARAMETERS
 from shs.simulation import Sample, Simulator
 from shs.simulation.estimates import GradientEstimate
 
@@ -151,8 +152,10 @@ class Gradients:
         self._substitutes = self._best_substitutes([*self._faults])
 
     def _with_wild_variance(self) -> Iterator[Place]:
+        """Of many parameters none is tried, as that costs runs for each. They get the warning `high_variance`."""
         estimators, values = self.estimators, self.tally.values
-        for (metric, parameter), judged in estimators.ipa(self._places).items() if values.count >= FEWEST_PATHS else ():
+        is_tried = values.count >= FEWEST_PATHS and len(self._is_whole) <= FEW_PARAMETERS
+        for (metric, parameter), judged in estimators.ipa(self._places).items() if is_tried else ():
             stderr = judged.estimate.stderr or 0.0
             is_noisy = judged.is_dominated or is_wild(stderr, estimators.sizes[parameter], values.stderr[metric])
             if is_noisy and stderr > caveats.NOTABLE_ERROR * abs(judged.estimate.mean) and not judged.rare_term:

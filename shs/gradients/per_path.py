@@ -15,6 +15,7 @@ from shs.gradients.score import Score, obstacle, path_scores
 from shs.gradients.stencils import CENTRAL_4, FORWARD, FORWARD_2, truncation_error
 from shs.gradients.tally import Extremes
 from shs.gradients.window import bounds, sizes
+from shs.model.limits import FEW_PARAMETERS
 from shs.simulation import Sample, Simulator
 from shs.simulation.machine import Floats
 
@@ -120,6 +121,8 @@ class PathGradients:
                 return caveats.where_it_jumps((simulator.outputs[row], simulator.parameters[column]), found)
             if (row, column) in audit.presumed:
                 return audit.presumed[row, column]
+        if len(self.columns) > FEW_PARAMETERS:  # for its variance alone, IPA is not worth runs for each
+            return None
         size = sizes(theta, audit.prober.low, audit.prober.high)[column]
         spreads = ((anchors.gradients[:, row, column].std(), anchors.values[:, row].std()) for row in self.rows)
         return "" if len(anchors) > 1 and any(is_wild(slope, size, value) for slope, value in spreads) else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from shs.gradients.jumps import Indices, Mask, Points, Prober
 from shs.gradients.window import sizes
+from shs.model.limits import FEW_PARAMETERS
 from shs.simulation.machine import Floats
 
 _SHARE = 0.2  # of a parameter's size
@@ -38,6 +39,15 @@ class Reach:
         change = self._moved_alone(parameters, count) - self._anchors.values[:count]
         return np.asarray((np.abs(change) > self._floor).any(axis=(0, 2)))
 
+    def _change_any(self, parameters: Indices) -> Mask:
+        """Of many, those in question are moved together."""
+        if len(self.theta) <= FEW_PARAMETERS:
+            return np.asarray(self.changes(parameters).any(axis=1))
+        anchors = self._anchors[:_TRIAL_PATHS]
+        steps = SIDES * self.lengths * np.isin(np.arange(len(self.theta)), parameters)
+        moved = self._prober.at(np.tile(anchors.paths, 2), np.repeat(self.theta + steps, len(anchors), axis=0))
+        return np.full(len(parameters), (np.abs(moved.values - np.tile(anchors.values, (2, 1))) > self._floor).any())
+
     def _moved_alone(self, parameters: Indices, count: int) -> Floats:
         """The outputs, by side, parameter and path."""
         paths = self._anchors.paths[:count]
@@ -61,7 +71,7 @@ class Reach:
         for _ in range(_MOST_WIDENINGS):
             if not len(parameters):
                 break
-            parameters = parameters[~self.changes(parameters).any(axis=1)]
+            parameters = parameters[~self._change_any(parameters)]
             wider = self.widened(_WIDENING)[:, parameters]
             if np.array_equal(wider, self.lengths[:, parameters]):
                 break

@@ -1,5 +1,7 @@
 """Means and variances of per-path results, in constant memory."""
 
+import functools
+
 import numpy as np
 
 from shs.simulation.machine import Floats
@@ -18,6 +20,8 @@ class Moments:
         self._highest = self._lowest = np.empty((0, *shape))
 
     def add(self, rows: Floats) -> None:
+        for cached in ("stderr", "concentration"):
+            vars(self).pop(cached, None)
         mean = rows[0] + (rows - rows[0]).mean(axis=0)  # exact if all paths agree
         change, total = mean - self.mean, self.count + len(rows)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -30,13 +34,13 @@ class Moments:
         self._highest = _largest(np.concatenate([self._highest, rows]))
         self._lowest = -_largest(-np.concatenate([self._lowest, rows]))
 
-    @property
+    @functools.cached_property
     def stderr(self) -> Floats:
         if self.count < 2:
             return np.full_like(self.mean, np.nan)
         return np.sqrt(self.squares / (self.count * (self.count - 1)))
 
-    @property
+    @functools.cached_property
     def concentration(self) -> Floats:
         """The share of the variance that comes from the five most extreme paths."""
         with np.errstate(all="ignore"):

@@ -249,7 +249,13 @@ class Simulator:
                 executor.shutdown()
 
     def record(
-        self, path: int = 0, theta: ArrayLike | None = None, *, max_events: int = 2000, points: int = 0, only: Collection[str] | None = None
+        self,
+        path: int = 0,
+        theta: ArrayLike | None = None,
+        *,
+        max_events: int = 2000,
+        points: int = 0,
+        only: Collection[str] | None = None,
     ) -> Trajectory:
         """One path, event by event, with about `points` samples between the events.
 

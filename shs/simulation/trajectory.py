@@ -111,7 +111,9 @@ class _Recorder:
         )
 
 
-def record(program: Program, path: int, thetas: Floats, max_events: int, points: int, only: Collection[str] | None) -> Trajectory:
+def record(
+    program: Program, path: int, thetas: Floats, max_events: int, points: int, only: Collection[str] | None
+) -> Trajectory:
     """A first pass finds how far `max_events` reach. A second spreads the points over that."""
     recorder = _Recorder(program, path, thetas, () if points else only)
     whole = np.array([program.model.horizon])

@@ -14,10 +14,12 @@ from shs.gradients.columns import Columns
 from shs.gradients.noise import term_sizes
 from shs.gradients.stencils import FORWARD
 from shs.model import Model
+from shs.model.limits import FEW_PARAMETERS
 from shs.model.values import finite_number
 from shs.simulation import Sample, Simulator
 from shs.simulation.moments import Moments
 from shs.simulation.simulator import whole_number
+from shs.verification.directions import DIRECTIONS, along_directions, joint_caveat
 from shs.verification.inquiry import Inquiry
 from shs.verification.results import Check, Verification
 
@@ -63,7 +65,8 @@ def verify_unbiased(
 ) -> Verification:
     """Decide, for each metric and parameter, whether IPA's gradient is `unbiased`, `biased` or `inconclusive`.
 
-    `metrics` and `parameters` select; the default is all. Each parameter varies by `step` times its size to each side.
+    `metrics` and `parameters` select; the default is all, and more than 32 parameters are then moved together.
+    Each parameter varies by `step` times its size to each side.
     Exactly `paths` paths are used if that is given. Otherwise they double until there is a verdict or `budget` is
     reached. `progress(done, total)` counts paths, and its total grows as they double.
     """
@@ -72,7 +75,10 @@ def verify_unbiased(
     if not 1e-6 <= finite_number(step, "step") <= 1:
         raise InputError(f"step={step}: it must lie between 1e-6 and 1.")
     metrics = choose("metric", metrics, list(model.metrics))
-    parameters = choose_real(model, parameters)
+    is_asked, parameters, joint = parameters is not None, choose_real(model, parameters), []
+    if len(parameters) > FEW_PARAMETERS and not is_asked:
+        joint = [joint_caveat(len(parameters))]
+        model, parameters = along_directions(model, step, whole_number(seed, "seed", 0)), DIRECTIONS
     simulator = Simulator(model, seed=seed, tolerance=tolerance, warmup=warmup, workers=workers, executor=executor)
     started = simulator.clock()
     simulator.linearize(
@@ -92,7 +98,7 @@ def verify_unbiased(
     noticed += [caveat for inquiry in inquiries for caveat in inquiry.caveats.values()]
     return Verification(
         checks=checks,
-        warnings=(*simulator.warnings, *_gradient_caveats(simulator, gradients, checks), *noticed),
+        warnings=(*simulator.warnings, *joint, *_gradient_caveats(simulator, gradients, checks), *noticed),
         compile_seconds=simulator.compile_seconds,
         run_seconds=simulator.clock() - started,
     )

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 from shs.engine.codegen.printer import Printer, block, for_each_parameter, matching, remark, when
 from shs.engine.codegen.variates import Variates
 from shs.engine.layout import CARRIED
-from shs.engine.symbolic.automaton import DRAWN, VARIATES, Event, Kind, Origin, Recipe, tests_of
+from shs.engine.symbolic.automaton import DRAWN, VARIATES, Event, Origin, Recipe, tests_of
 from shs.engine.symbolic.equations import Equations, primed
 from shs.engine.symbolic.functions import Holds, Kink
 from shs.engine.symbolic.translation import where_zero

@@ -138,7 +138,9 @@ class Actions:
 
     def _move(self, mode: Symbol, target: Expr, sources: frozenset[int] | None = None) -> Words:
         every, own = frozenset(range(len(self.automaton.modes[mode].names))), self.automaton.variables[mode].index
-        touched = self.cells.touched_by(mode, sources or every, frozenset({int(target)}) if target.is_Integer else every)
+        touched = self.cells.touched_by(
+            mode, sources or every, frozenset({int(target)}) if target.is_Integer else every
+        )
         if target.is_Integer:
             return self._action(bodies.move, [], [], own, int(target), *touched)
         return self._action(bodies.move, [target], [], own, *touched)
@@ -222,7 +224,9 @@ class Actions:
             return 0
         (state, value), quantities = snap, self.quantities
         operands = quantities.index[state], *self.cells.readers(state)
-        return self.placed(self._prepare([value]) + self._action(bodies.snap, [value], [quantities.degrees[state]], *operands))
+        return self.placed(
+            self._prepare([value]) + self._action(bodies.snap, [value], [quantities.degrees[state]], *operands)
+        )
 
     def guard_derivative(self, j: int) -> int:
         """Likewise, for those that add up G."""

@@ -14,11 +14,11 @@ from shs.engine.network.instructions import END, Instructions
 from shs.engine.network.layout import NetworkLayout
 from shs.engine.network.quantities import Quantities
 from shs.engine.network.runtime import instants, loop, motion, queues, sparse, watching
-from shs.engine.network.scope import too_large
 from shs.engine.runtime import arrivals, basics, clocks, intrinsics, random
 from shs.engine.structure import Structure
 from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
 from shs.engine.symbolic.dependence import Dependence
+from shs.engine.symbolic.size import too_large
 
 _RUNTIME = (instants, loop, motion, queues, sparse, watching, arrivals, basics, clocks, intrinsics, random)
 _SIGNATURES = {"cell": "s, cell, at", "test": "s, event, at", "action": "s, at, data"}
@@ -91,7 +91,9 @@ def _event_tables(actions: Actions, zero_vector: int) -> dict[str, list[Any]]:
         "event_test": [actions.instructions.place(actions.test(*each)) for each in enumerate(events)],
         "event_actions": [actions.placed(actions.firing(*each)) for each in enumerate(events)],
         "clock_event": [*leaves, *actions.clocks, len(events)],
-        "timer_vectors": [actions.vectors.get(index, zero_vector) for index in (*[-1] * len(leaves), *actions.clocks, -1)],
+        "timer_vectors": [
+            actions.vectors.get(index, zero_vector) for index in (*[-1] * len(leaves), *actions.clocks, -1)
+        ],
     }
 
 

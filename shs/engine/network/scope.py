@@ -9,7 +9,7 @@ from sympy import Symbol
 from shs.engine.network import sizes
 from shs.engine.network.bodies import GENERATORS
 from shs.engine.symbolic.automaton import VARIATES, Automaton, Event, Origin, tests_of
-from shs.errors import InputError
+from shs.engine.symbolic.size import LARGEST_GENERAL, SLIDES, check_size, size_of
 from shs.model import Model
 
 _KNOWN_FIELDS = {
@@ -28,7 +28,6 @@ _KNOWN_FIELDS = {
     "Recipe": {"value", "requirements", "continuous", "density"},
 }
 _KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.FAULT
-SLIDES = "an 'if' along whose boundary a path could slide, where modes and events would serve"
 _AS_WRITTEN = {
     "stop": "'stop'",
     "follows": "'follows'",
@@ -66,27 +65,9 @@ def _obstacles(automaton: Automaton, degrees: dict[Symbol, int] | None) -> Itera
             yield f"'{automaton.variables[mode].label}' has more than {sizes.MOST_MODES} modes"
 
 
-def too_large(model: Model, cause: str) -> InputError:
-    return InputError(f"{model.file or model.name}: the model is too large to compile. {cause}", "too_large")
-
-
-def _size(automaton: Automaton) -> int:
-    return len(automaton.flows) + len(automaton.guards) + len(automaton.events)
-
-
-def check_size(model: Model, automaton: Automaton, obstacle: str) -> None:
-    """Of a model that needs the general pass, for this reason."""
-    if _size(automaton) > sizes.LARGEST_GENERAL:
-        raise too_large(
-            model,
-            f"It has {_size(automaton):,} moving states, guards and events. Beyond {sizes.LARGEST_GENERAL:,}, a model "
-            f"must be compiled as a network, and this one cannot be: {obstacle}. Make it smaller, or do without that.",
-        )
-
-
 def is_network(model: Model, automaton: Automaton, degrees: dict[Symbol, int] | None) -> bool:
     """Raises if the general pass could not compile the model either."""
-    if len(automaton.events) < sizes.FEWEST_EVENTS and _size(automaton) <= sizes.LARGEST_GENERAL:
+    if len(automaton.events) < sizes.FEWEST_EVENTS and size_of(automaton) <= LARGEST_GENERAL:
         return False
     if obstacle := next(_obstacles(automaton, degrees), None):
         check_size(model, automaton, obstacle)

@@ -53,7 +53,9 @@ class Dependence:
         self.affected = self.any_way.spread(own)
         self.valued = self.by_value.spread(own | {state: self.affected.get(state, 0) for state in automaton.flows})
         self.drawn = self.by_value.reach(symbol for symbol, way in self.recipes if way.continuous)
-        self._feeds = self.any_way.reversed().spread({each: 1 << k for k, each in enumerate(automaton.metrics.values())})
+        self._feeds = self.any_way.reversed().spread(
+            {each: 1 << k for k, each in enumerate(automaton.metrics.values())}
+        )
 
     def affecting(self, nodes: Iterable[Hashable]) -> Parameters:
         return _union(self.affected, nodes)
@@ -134,7 +136,9 @@ class Dependence:
 
     def jumps(self) -> Iterator[Jump]:
         for symbol in self.automaton.ordered(self.automaton.whole):
-            yield Jump(symbol, 1 << self.automaton.variables[symbol].index, f"{self._label(symbol)} takes only whole values")
+            yield Jump(
+                symbol, 1 << self.automaton.variables[symbol].index, f"{self._label(symbol)} takes only whole values"
+            )
         for symbol in self.automaton.counts:
             yield Jump(symbol, self.affecting([symbol]), f"{self._label(symbol)} changes in whole steps")
         for symbol, name in self.automaton.totals.items():

@@ -8,7 +8,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from shs.engine.symbolic.automaton import WINDOW, Automaton, Origin
-from shs.engine.symbolic.equations import TAU, primed
+from shs.engine.symbolic.equations import TAU
 from shs.engine.symbolic.functions import Required, number
 from shs.engine.symbolic.guards import branches
 
@@ -21,7 +21,7 @@ class Namer(StrPrinter):
     def __init__(self, automaton: Automaton, numbers: Mapping[str, float] | None = None) -> None:
         super().__init__()
         self.automaton = automaton
-        self.labels: dict[Symbol, str] = {WINDOW: "T", TAU: "τ′"}
+        self.labels: dict[str, str] = {WINDOW.name: "T", TAU.name: "τ′"}
         self.numbers: dict[Symbol, Expr] = {}
         for symbol, variable in automaton.variables.items():
             label = variable.label
@@ -29,14 +29,15 @@ class Namer(StrPrinter):
                 self.numbers[symbol] = number(numbers[label])
             elif " " in label and not label.endswith(")"):
                 label = f"[{label}]"
-            self.labels[symbol], self.labels[primed(symbol)] = label, f"{label}′"
+            self.labels[symbol.name] = label
 
     def __call__(self, expr: Expr) -> str:
         shown = expr.xreplace(self.numbers | dict.fromkeys(expr.atoms(Required), number(0)))
         return str(self.doprint(shown)).replace("**", "^")
 
     def _print_Symbol(self, symbol: Symbol) -> str:
-        return self.labels.get(symbol, symbol.name)
+        name, unprimed = symbol.name, symbol.name.removesuffix("'")
+        return self.labels.get(name) or (f"{self.labels[unprimed]}′" if unprimed in self.labels else name)
 
     def _print_Float(self, number: Any) -> str:
         return f"{float(number):.12g}"

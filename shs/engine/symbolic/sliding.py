@@ -5,8 +5,10 @@ f⁻ + a (f⁺ − f⁻), where f± is the whole flow as it would be on that sid
 several boundaries come from one linear system. The mode ends when a side lets go, or an event moves the guard.
 """
 
+import functools
 import itertools
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import sympy
@@ -28,6 +30,7 @@ from shs.engine.symbolic.automaton import (
 )
 from shs.engine.symbolic.equations import directional
 from shs.engine.symbolic.functions import SIGNS, Pick, vanishes_with
+from shs.engine.symbolic.graphs import Graph
 from shs.engine.symbolic.guards import within
 from shs.engine.symbolic.naming import Namer
 from shs.engine.symbolic.translation import AlongFlow, holds
@@ -51,10 +54,12 @@ class _Boundary:
 
 
 class Sliding:
-    def __init__(self, along_flow: AlongFlow) -> None:
+    """`check_size` is called before the work for a boundary, which grows faster than their number."""
+
+    def __init__(self, along_flow: AlongFlow, check_size: Callable[[], None]) -> None:
         self.along_flow, self.automaton, self.define = along_flow, along_flow.automaton, along_flow.define
         self.switches = [event for event in self.automaton.events if event.origin is Origin.SWITCH]
-        self.located = dict(self.automaton.located)
+        self.located, self.check_size = dict(self.automaton.located), check_size
 
     def add(self) -> None:
         if not (boundaries := self._boundaries()):
@@ -101,15 +106,20 @@ class Sliding:
         """The guards whose own switches can change their slope."""
         automaton, found, seen = self.automaton, [], set[int]()
         deciding = [event for event in self.switches if event.move and not event.continuous]
-        for j in sorted({j for event in deciding for j in self._guards(event)}):
+        testers = defaultdict(list)
+        for position, event in enumerate(deciding):
+            for j in self._guards(event):
+                testers[j].append(position)
+        for j in sorted(testers):
             guard = automaton.guards[j].expr
             if j in seen or not (states := (symbols := self._symbols(guard)) & automaton.flows.keys()):
                 continue
             alike = self._alike(guard)
-            boundary = _Boundary(j, alike, [event for event in deciding if self._guards(event) & alike.keys()])
-            self._spread(boundary)
+            boundary = _Boundary(j, alike, [deciding[k] for k in sorted({k for i in alike for k in testers[i]})])
+            boundary.affected = self._effects.reach(symbol for event in boundary.switches for symbol in event.changed)
             is_steered = any(automaton.flows[state].free_symbols & boundary.affected for state in states)
             if is_steered and not symbols & boundary.affected:
+                self.check_size()
                 found.append(boundary)
                 seen.update(alike)
         return found
@@ -118,18 +128,30 @@ class Sliding:
         automaton, alike = self.automaton, {}
         moving = guard.free_symbols & automaton.moving
         across = {automaton.ordered(moving)[0]: ONE}
-        for j, other in enumerate(automaton.guards):
+        for j in min((self._guards_with[symbol] for symbol in moving), key=len):
+            other = automaton.guards[j]
             if not other.highest and moving <= other.expr.free_symbols and vanishes_with(other.expr, guard):
                 alike[j] = ONE if other.expr == guard else directional(other.expr, across) * directional(guard, across)
         return alike
 
-    def _spread(self, boundary: _Boundary) -> None:
-        affected, known = boundary.affected, 0
-        affected.update(*(event.changed for event in boundary.switches))
-        while known != len(affected):
-            known = len(affected)
-            affected.update(symbol for symbol, expr in self.located.items() if expr.free_symbols & affected)
-            affected.update(*(event.changed for event in self.switches if self._inputs(event) & affected))
+    @functools.cached_property
+    def _guards_with(self) -> dict[Symbol, list[int]]:
+        guards = defaultdict(list)
+        for j, guard in enumerate(self.automaton.guards):
+            for symbol in guard.expr.free_symbols:
+                guards[symbol].append(j)
+        return guards
+
+    @functools.cached_property
+    def _effects(self) -> Graph:
+        """Within one instant, through definitions and switches."""
+        graph = Graph()
+        for symbol, expr in self.located.items():
+            graph.link(expr.free_symbols, symbol)
+        for event in self.switches:
+            for symbol in event.changed:
+                graph.link(self._inputs(event), symbol)
+        return graph
 
     def _add_mode(self, boundary: _Boundary) -> None:
         automaton, guard = self.automaton, self.automaton.guards[boundary.guard].expr

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from shs.model.limits import FEW_PARAMETERS
 from shs.optimization.adaptive.compass_search import compass_search, follow_creases
 from shs.optimization.adaptive.plateaus import Probes, leave_plateau
 from shs.optimization.adaptive.sign_descent import SignDescent
@@ -12,6 +13,7 @@ from shs.optimization.adaptive.whole_numbers import search_whole_numbers
 from shs.optimization.judgement.evidence import Evidence, examine
 from shs.optimization.judgement.neighbours import poll
 from shs.optimization.judgement.race import Race
+from shs.optimization.methods.adam import Adam
 from shs.optimization.methods.base import Method, option
 from shs.optimization.methods.slsqp import minimize_on
 from shs.optimization.newton.refinement import Refinement
@@ -21,12 +23,14 @@ from shs.optimization.problem.reading import Reading
 _MOST_ATTEMPTS = 8
 _AMPLE_BUDGET = 10_000  # a smaller one audits only where the first steps have led
 _NARROW = 0.004  # of a parameter's scale: no window is that narrow unless gradients jump within it
+_AUDIT_SHARE = 0.12  # of the paths that are left, for the last audit of many parameters
 _POLL_SHARE, _LEAST_HELD = 0.15, 340  # of the paths that are left, for the last audit and the neighbours
 
 
 @dataclass(frozen=True)
 class Adaptive(Method):
     precision: float = option(0.01, above=0)
+    most_measured: int = option(FEW_PARAMETERS, whole=True)
 
     def check(self, problem: Problem) -> None:
         """It serves every model."""
@@ -37,11 +41,14 @@ class Adaptive(Method):
             whole = Race(shortfall=4)
             problem.audit()
             with problem.budget.holding_back(problem.budget.left // 3 if len(problem.theta) else 0):
-                whole = search_whole_numbers(problem, partial(_tune, problem))
+                whole = search_whole_numbers(problem, partial(_tune, problem, self.most_measured))
         if not len(problem.theta):
             return Evidence(whole_neighbours=whole, varies=True)
         missed = problem.missed
-        evidence = self._search_random(problem) if problem.random else _search_exact(problem)
+        if len(problem.theta) > self.most_measured:
+            evidence = _descend(problem)
+        else:
+            evidence = self._search_random(problem) if problem.random else _search_exact(problem)
         is_misled = np.any(problem.missed & ~missed)  # the neighbours were then tuned by a wrong gradient
         evidence.whole_neighbours = None if is_misled else whole
         return evidence
@@ -106,10 +113,25 @@ class Adaptive(Method):
         return evidence
 
 
-def _tune(problem: Problem, paths: int, is_far: bool) -> bool:
+def _descend(problem: Problem) -> Evidence:
+    """By gradients alone, since curvatures, probes and neighbours each cost runs for every parameter."""
+    budget = problem.budget
+    with budget.holding_back(int(_AUDIT_SHARE * budget.left) if problem.gradients.needs_audit else 0):
+        problem.audit()
+        if problem.random or problem.missed.any():
+            Adam().descend(problem)
+        else:
+            problem.theta = minimize_on(problem, range(1), 1e-12).theta
+    return Evidence(audit_failed=problem.audit(is_last=True), is_unmeasured=True)
+
+
+def _tune(problem: Problem, most_measured: int, paths: int, is_far: bool) -> bool:
     """A short search over the real parameters. True if it ends near their best."""
     budget = problem.budget
     with budget.holding_back(max(budget.left - paths * (1 + is_far), 0)):
+        if len(problem.theta) > most_measured:
+            Adam().descend(problem)
+            return False
         if not problem.random:
             return _search_exact(problem).exhaustive
         if is_far:

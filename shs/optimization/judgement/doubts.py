@@ -42,6 +42,12 @@ def doubts(problem: Problem, evidence: Evidence, end: Reading) -> Iterator[Doubt
         yield Doubt(
             "The search ended at a θ that proved worse or riskier, so this is the best other one that it saw.", 4
         )
+    if evidence.is_unmeasured:
+        count = len(problem.theta)
+        yield Doubt(
+            f"With {count:,} parameters the search follows gradients alone, and cannot show how near the optimum it is. "
+            f"Compare with a larger budget, or set optimizer.most_measured={count}, which costs runs for each parameter."
+        )
     if evidence.is_creased:
         yield Doubt("The result lies where creases of the objective meet, and there its error cannot be measured.")
     for found in (evidence.neighbours, evidence.whole_neighbours):

@@ -35,6 +35,8 @@ class Evidence:
     """A last probe has found a slope, so there is more to do."""
     is_creased: bool = False
     """The result lies on creases that all paths share, where no quadratic model holds."""
+    is_unmeasured: bool = False
+    """There are too many parameters to measure the curvature, or to try the neighbours."""
     fell_back: bool = False
     """The search ended at a θ that was worse than an earlier one."""
     incurred: Estimate | None = None

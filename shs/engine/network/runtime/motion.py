@@ -5,9 +5,9 @@ so each change of a flow adds (f⁻ − f⁺) τ′ to x′ at once.
 """
 
 from shs.engine import status
+from shs.engine.network.runtime.sparse import add_future, add_present, store
 from shs.engine.runtime.basics import fail, finite
 from shs.engine.runtime.intrinsics import Array, Path, called, choose, rarely, unrolled
-from shs.engine.network.runtime.sparse import add_future, add_present, store
 
 
 def time_since(s: Path, record: Array) -> float:

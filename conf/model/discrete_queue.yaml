@@ -14,7 +14,7 @@ inputs:
   gap: {dist: exponential, rate: arrival_rate}
   service: {dist: exponential, rate: service_rate}
 
-states: {level: 0, losses: 0, counted: 0}
+states: {level: 0, losses: 0}  # the log shows the losses
 
 initial: idle
 modes:
@@ -27,12 +27,11 @@ events:
     reset:
       level: level + 1 if level + 1 <= capacity else level
       losses: losses if level + 1 <= capacity else losses + 1
-  overflow: {when: losses > counted, reset: {counted: losses}}  # so that warmup= can leave early losses out
   starts: {from: idle, when: level > 0, to: busy}
   departure: {from: busy, after: service, reset: {level: level - 1}}
   empties: {from: busy, when: level <= 0, to: idle}
 
 metrics:
   workload: mean(level)
-  loss: count(overflow) / integral(1)
+  loss: total(0 if level + 1 <= capacity else 1, arrival) / duration
 objective: workload + loss_price * loss

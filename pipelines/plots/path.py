@@ -33,19 +33,23 @@ def path_plot(simulator: Simulator) -> Figure:
     signals = {name: values for name, values in path.states.items() if name not in model.states}
     above = [("signals", signals)] * bool(signals) + [("states", group) for group in _by_size(states)]
     drawn = [name for _, group in above[::-1] for name in list(group)[:MAX_LINES]]
-    below = [("derivatives", lines)] if (lines := _derivatives(path, sorted(drawn, key=[*path.states].index))) else []
+    real = [name for name, parameter in model.parameters.items() if not parameter.integer]
+    lines = _derivatives(path, sorted(drawn, key=[*path.states].index), real)
+    below = [("derivatives", lines)] * bool(lines)
     modes = dict(list(path.modes.items())[:MAX_AUTOMATA])
     rows = sum(len(set(visited)) for visited in modes.values())
     heights = [1.5] * len(above) + [min(0.2 + _MODE_ROW_INCHES * rows, 4)] * bool(modes) + [1.5] * len(below)
     extent = "" if path.complete else f", up to t = {path.time[-1]:.4g} of {simulator.horizon:g}"
-    if path.event[-1] in model.events and model.events[path.event[-1]].stop:
+    if has_stopped := path.event[-1] in model.events and model.events[path.event[-1]].stop:
         extent = f", which '{path.event[-1]}' stops at t = {path.time[-1]:.4g}"
     figure, axes = stacked_panels(f"{model.name}: the first path{extent}", heights or [1.5])
     for panel, (title, group) in zip(axes[: len(above)] + axes[len(axes) - len(below) :], above + below, strict=True):
         _lines(panel, title, path.time, group)
     if modes:
         _modes(axes[len(above)], path.time, modes)
-    axes[-1].set(xlabel="time", xlim=(0, path.time[-1] or 1))
+    if not heights:
+        _firings(axes[0], path, [*model.events][:MAX_LINES])
+    axes[-1].set(xlabel="time", xlim=(0, path.time[-1] * (1 + 0.01 * has_stopped) or 1))
     return figure
 
 
@@ -57,10 +61,12 @@ def _by_size(states: Lines) -> list[Lines]:
     return [group for group in ({name: states[name] for name in states if name not in small}, small) if group]
 
 
-def _derivatives(path: Trajectory, names: Sequence[str]) -> Lines:
+def _derivatives(path: Trajectory, names: Sequence[str], parameters: Sequence[str]) -> Lines:
     """Those that are not zero throughout, or else the first. Each state has one before any has a second."""
+    is_passing = np.r_[False, (path.time[2:] == path.time[1:-1]) & (path.time[1:-1] == path.time[:-2]), False]
+    rows = np.maximum.accumulate(np.arange(len(path.time)) * ~is_passing[: len(path.time)])  # not amid an instant
     by_state = [
-        [(f"d {name} / d {parameter}", values) for parameter, values in zip(path.parameters, columns.T, strict=True)]
+        [(f"d {name} / d {p}", columns[rows, k]) for k, p in enumerate(path.parameters) if p in parameters]
         for name in names
         if (columns := path.derivatives.get(name)) is not None
     ]
@@ -76,6 +82,16 @@ def _lines(axes: Axes, title: str, time: NDArray[np.float64], lines: Lines) -> N
     handles = [axes.plot(time, lines[name], linewidth=width)[0] for name, width in zip(shown, widths, strict=True)]
     axes.set_ylabel(title if len(lines) == len(shown) else f"{title}\n({len(shown)} of {len(lines)})")
     axes.legend(handles, [name[:30] for name in shown], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _firings(axes: Axes, path: Trajectory, events: Sequence[str]) -> None:
+    """For a model with nothing else to draw."""
+    for row, name in enumerate(events):
+        times = path.time[[event == name for event in path.event]]
+        axes.vlines(times, row - 0.35, row + 0.35, color=color(row))
+    axes.set_yticks(range(len(events)), [name[:30] for name in events])
+    axes.set(ylabel="events", ylim=(-0.6, max(len(events), 1) - 0.4))
+    axes.yaxis.tick_right()
 
 
 def _modes(axes: Axes, time: NDArray[np.float64], automata: Mapping[str, Sequence[str]]) -> None:

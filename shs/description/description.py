@@ -70,16 +70,16 @@ def _inputs(automaton: Automaton, named: Namer) -> list[str]:
 
 
 def _sliding(automaton: Automaton, named: Namer) -> list[str]:
-    guards = dict.fromkeys(event.boundary for event in automaton.events if event.boundary is not None)
+    guards = sorted({event.boundary for event in automaton.events if event.boundary is not None})
     return [
         f"along g{j + 1} = {named(automaton.guards[j].expr)} = 0, while both sides push onto it: each flow is then "
-        "f⁻ + a (f⁺ − f⁻), with the share a of the upper side that keeps the guard at 0"
+        "(1 − a) f⁻ + a f⁺, from its values where the guard is below and above 0, with the a that keeps it at 0"
         for j in guards
     ]
 
 
 def describe(model: Model) -> Description:
-    automaton = lower(model)
+    automaton = lower(model, slides=False)
     named = Namer(automaton, Structure(model).constants)
     writer = EventWriter(automaton, named)
     shown = [event for event in automaton.events if event.fault is None]
@@ -112,7 +112,7 @@ def describe(model: Model) -> Description:
         ("Modes", [f"{n}: {', '.join(m.names)}; starts in {m.names[m.initial]}" for n, m in model.automata.items()]),
         ("States", [*states, *(f"{timer}: flow -1" for timer in timers)]),
         ("Definitions", [f"{named(name)} = {named(expr)}" for name, expr in automaton.located.items()]),
-        ("Sliding", _sliding(automaton, named)),
+        ("Sliding", _sliding(lower(model), named)),
         ("Draws", _inputs(automaton, named)),
         ("Guards", [f"g{number} = {guard}" for number, guard in enumerate(guards, 1)]),
         ("Events", [line for event in events for line in _event_lines(event)]),

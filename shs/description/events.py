@@ -65,8 +65,6 @@ class EventWriter:
 
     def _condition(self, condition: Condition) -> str:
         if isinstance(condition, Test):
-            if condition.flips:
-                return f"the switches of g{condition.guard + 1} flip back and forth"
             relation = RELATIONS.get(tuple(sorted(condition.signs)))
             test = "reaches 0" if condition.arrival else f"{relation} 0" if relation else "has any sign"
             return f"g{condition.guard + 1} {test}"

@@ -73,7 +73,7 @@ _SCALARS = {
     "broken": "i8",  # a guard that has no finite value
     "unhindered": _TRUTH,  # only the limit on its growth ended the last step
     "doubted": _TRUTH,  # a sprint cannot follow this path
-    "halves_noise": _TRUTH,
+    "halves_noise": "i8",
     "has_stopped": _TRUTH,  # an event has ended the path
     "outgrown": _TRUTH,  # the path needs a larger record
     "room": "i8",  # for the pending firings of each event

@@ -6,6 +6,7 @@ rung above it and with those below. So it sinks as paths are added, and what tru
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,7 @@ _ROUGH = 0.02  # a relative error that is worth a search for a longer step
 
 @dataclass(frozen=True)
 class Rung:
-    """Each array has a row for each replica and a column for each output."""
+    """Of one output. Each array has a row for each replica."""
 
     step: float
     slopes: Floats
@@ -50,8 +51,8 @@ class Difference:
     step: float
     is_settled: bool
     """False if no step is small enough, as at a jump of the mean."""
-    responses: Floats
-    """For each output, the replicas that changed."""
+    responses: Callable[[int], float]
+    """For any output, the replicas that changed."""
     concentration: float
     """The share of the variance that comes from five replicas."""
 
@@ -89,7 +90,7 @@ class Differences:
                 changes = FORWARD.slope((values[0], values[1]), step)
                 responses = (np.abs(changes) * replicas.weights[:, None] > self.noise).sum(axis=0)
                 mean, stderr = replicas.mean(changes[:, column]), replicas.stderr(changes[:, column])
-                return Difference(mean, stderr, 1.0, True, responses, _concentration(changes[:, column]))
+                return Difference(mean, stderr, 1.0, True, responses.item, _concentration(changes[:, column]))
         return None
 
     def _first_choice(self, column: int, parameter: int) -> "tuple[_Ladder, int] | None":
@@ -122,7 +123,7 @@ class _Ladder:
     def step(self, rung: int) -> float:
         return self.first_step * 2.0**-rung
 
-    def rung(self, rung: int) -> Rung | None:
+    def rung(self, rung: int, column: int | None = None) -> Rung | None:
         """None if the model fails there, or the step is lost in the round-off of θ."""
         theta, step, values = self.owner.theta, self.step(rung), dict[float, Floats]()
         if not abs(step) > 1e-12 * abs(theta[self.parameter]):
@@ -130,28 +131,29 @@ class _Ladder:
         for node in sorted(self.stencil.nodes, key=abs, reverse=True):
             if (found := self.replicas.at(theta + node * step * np.eye(1, len(theta), self.parameter)[0])) is None:
                 return None
-            values[node] = found
+            values[node] = found[:, self.column if column is None else column]
         ordered = [values[node] for node in self.stencil.nodes]
         first, middle, last = (values[node] for node in self.stencil.nodes if abs(node) <= 1 / 2)
         slopes, bends = self.stencil.slope(ordered, step), FOURTH_DIFFERENCE.slope(ordered, abs(step))
         return Rung(float(abs(step)), slopes, bends, last - first, first - 2 * middle + last)
 
-    def responses(self, rung: Rung) -> Floats:
+    def responses(self, rung: Rung, column: int | None = None) -> float:
         """Where paths are known to jump, a smooth change is no response."""
-        weights, jumps = self.replicas.weights[:, None], self.owner.jump_sizes[:, self.parameter]
-        responds = np.abs(rung.changes) * weights > self.owner.noise
-        for unsmooth in (rung.curls, rung.bends * rung.step):
-            responds &= np.abs(unsmooth - np.median(unsmooth, axis=0)) * weights >= jumps / 8
-        return np.asarray(responds.sum(axis=0), dtype=float)
+        column = self.column if column is None else column
+        weights, jump = self.replicas.weights, self.owner.jump_sizes[column, self.parameter]
+        responds = np.abs(rung.changes) * weights > self.owner.noise[column]
+        for unsmooth in (rung.curls, rung.bends * rung.step) if jump else ():
+            responds &= np.abs(unsmooth - np.median(unsmooth)) * weights >= jump / 8
+        return float(responds.sum())
 
     def _error(self, rung: Rung) -> float:
-        return self.replicas.stderr(rung.slopes[:, self.column])
+        return self.replicas.stderr(rung.slopes)
 
     def _round_off(self, rung: Rung) -> float:
         return float(self.owner.noise[self.column] * np.abs(self.stencil.weights).sum() / rung.step)
 
     def _gap(self, rung: Rung, other: Rung) -> tuple[float, float]:
-        gaps = (rung.slopes - other.slopes)[:, self.column]
+        gaps = rung.slopes - other.slopes
         return abs(self.replicas.mean(gaps)), self.replicas.stderr(gaps)
 
     def holds(self, number: int, depth: int) -> bool:
@@ -162,13 +164,13 @@ class _Ladder:
         gap, noise = self._gap(rung, above)
         if gap > _ABOVE * max(noise, error) + round_off:
             return False
-        bends, wider = rung.bends[:, self.column], above.bends[:, self.column]
+        bends, wider = rung.bends, above.bends
         limit = max(_KINK * replicas.stderr(bends), error, 0.4 * abs(replicas.mean(wider)), 6 * round_off)
         if abs(replicas.mean(bends)) > limit:
             return False
         for below in filter(None, map(self.rung, range(number + 1, number + 1 + depth))):
             gap, noise = self._gap(rung, below)
-            is_evidence = len(below.slopes) == 1 or self.responses(below)[self.column] >= FEWEST_RESPONSES
+            is_evidence = len(below.slopes) == 1 or self.responses(below) >= FEWEST_RESPONSES
             if is_evidence and gap > _BELOW * noise + error / 2 + self._round_off(below):
                 return False
         return True
@@ -188,21 +190,21 @@ class _Ladder:
 
     def _is_unfelt(self, number: int) -> bool:
         rung = self.rung(number)
-        return bool(rung and len(rung.slopes) > 1 and not self.responses(rung)[self.column])
+        return bool(rung and len(rung.slopes) > 1 and not self.responses(rung))
 
     def is_supported(self, number: int) -> bool:
         """A step beyond the usual needs many paths that respond, since few could not show that it is too long."""
         rung = self.rung(number)
         assert rung
-        return bool(self.responses(rung)[self.column] >= max(len(rung.slopes) / 8, 1.5 * FEWEST_RESPONSES))
+        return bool(self.responses(rung) >= max(len(rung.slopes) / 8, 1.5 * FEWEST_RESPONSES))
 
     def _gains_above(self, number: int) -> bool:
         """A step beyond the usual is for a parameter whose size is far below its scale, so that paths barely differ."""
         rung, nominal = self.rung(number), self.replicas.at(self.owner.theta)
         if rung is None or nominal is None:
             return False
-        responses, groups = self.responses(rung)[self.column], len(nominal)
-        change, spread = rung.changes[:, self.column].std(), nominal[:, self.column].std()
+        responses, groups = self.responses(rung), len(nominal)
+        change, spread = rung.changes.std(), nominal[:, self.column].std()
         is_slight, is_faint = responses < groups / 5 or change < spread / 4, change < _FAINT * spread
         if not is_faint and (not is_slight or (responses > groups / 2 and not self.is_rough(number))):
             return False
@@ -212,7 +214,7 @@ class _Ladder:
             return False
         if responses < FEWEST_RESPONSES:
             return True
-        is_sparse = responses < 5 * FEWEST_RESPONSES or _concentration(rung.slopes[:, self.column]) > 0.25
+        is_sparse = responses < 5 * FEWEST_RESPONSES or _concentration(rung.slopes) > 0.25
         is_growing = is_faint or is_sparse or 0.55 < self._error(above) / (self._error(rung) or 1) < 0.9
         return is_growing and self.holds(number - 1, depth=1)
 
@@ -229,23 +231,28 @@ class _Ladder:
     def result(self, number: int) -> Difference:
         rung, above = self.rung(number), self.rung(number - 1)
         assert rung and above
-        slopes, mean = rung.slopes[:, self.column], self.replicas.mean(rung.slopes[:, self.column])
-        kinks = (rung.bends - above.bends / 8)[:, self.column]
+        slopes, mean = rung.slopes, self.replicas.mean(rung.slopes)
+        kinks = rung.bends - above.bends / 8
         kink = math.sqrt(max(self.replicas.mean(kinks) ** 2 - (1.5 * self.replicas.stderr(kinks)) ** 2, 0.0))
         truncation = math.hypot(_TRUNCATION * self._gap(rung, above)[0], _KINK_SHARE * kink)
         error = math.hypot(self._error(rung), truncation, self._round_off(rung) / 2)
-        return Difference(mean, error, rung.step, self.holds(number, 0), self.responses(rung), _concentration(slopes))
+
+        def responses(column: int) -> float:
+            other = rung if column == self.column else self.rung(number, column)
+            return self.responses(other, column) if other else 0.0
+
+        return Difference(mean, error, rung.step, self.holds(number, 0), responses, _concentration(slopes))
 
     def is_rough(self, number: int) -> bool:
         if self.rung(number - 1) is None:
             return True
         found = self.result(number)
-        is_rare = self.replicas.weights.size > 1 and found.responses[self.column] < FEWEST_RESPONSES
+        is_rare = self.replicas.weights.size > 1 and found.responses(self.column) < FEWEST_RESPONSES
         return bool(is_rare or found.stderr > _ROUGH * abs(found.mean))
 
     def rank(self, number: int) -> tuple[bool, bool, float]:
         found = self.result(number)
-        return not found.is_settled, bool(found.responses[self.column] < FEWEST_RESPONSES), found.stderr
+        return not found.is_settled, bool(found.responses(self.column) < FEWEST_RESPONSES), found.stderr
 
 
 def _concentration(slopes: Floats) -> float:

@@ -25,6 +25,7 @@ from shs.simulation.machine import Floats
 from shs.simulation.moments import Moments
 
 _BATCH_NUMBERS = 2**17
+_ROUND_OFF = 1e-7  # of a metric, with the error of integration
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,10 @@ class Estimators:
         stderr = float((moments.stderr if moments.count > 1 else errors)[place])
         estimate = GradientEstimate(mean, known(stderr), True, degrees, estimator)
         is_noisy = moments.count >= FEWEST_PATHS and is_dominated(moments.concentration[place], stderr, mean)
-        return Judged(estimate, rare_term, is_noisy)
+        return Judged(estimate, rare_term, is_noisy and self._is_beyond_round_off(place, stderr))
+
+    def _is_beyond_round_off(self, place: Place, stderr: float) -> bool:
+        return bool(stderr * self.sizes[place[1]] > _ROUND_OFF * abs(self.tally.values.mean[place[0]]))
 
     def ipa(self, places: list[Place]) -> dict[Place, Judged]:
         tally, fixed = self.tally, self.audit.fixed if self.audit else {}
@@ -190,12 +194,12 @@ class Estimators:
 
         def is_rare(column: int) -> bool:
             is_jumping = self.ladders.jump_sizes[column, place[1]] > 0
-            responses = found.responses[column]
+            responses = found.responses(column)
             return responses < FEWEST_RESPONSES if is_jumping else self._is_rare(column, place[1], responses)
 
         rare_term = self._rare_term(place, is_rare)
         is_random = self.simulator.random or self.is_trace
-        if is_random and found.responses[place[0]] < FEWEST_RESPONSES and self.ladders.jump_sizes[place]:
+        if is_random and found.responses(place[0]) < FEWEST_RESPONSES and self.ladders.jump_sizes[place]:
             rare_term = rare_term or self.simulator.metrics[place[0]]
         is_noisy = replicas.paths >= FEWEST_PATHS and is_dominated(found.concentration, found.stderr, found.mean)
-        return Judged(estimate, rare_term, is_noisy)
+        return Judged(estimate, rare_term, is_noisy and self._is_beyond_round_off(place, found.stderr))

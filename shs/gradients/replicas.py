@@ -3,6 +3,7 @@
 Any difference of them then has a standard error, in memory that does not grow with the paths.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,19 +21,24 @@ _SCOUTS = 8  # paths that try a new θ first
 _BATCH_NUMBERS = 2**17
 
 
+@functools.lru_cache(8)
+def _group_sizes(paths: int) -> Floats:
+    return np.asarray((paths - np.arange(min(paths, GROUPS)) - 1) // GROUPS + 1, dtype=float)
+
+
 class Replicas:
     """Means over groups of the first `paths` paths, which may be raised. Path i is in group i mod `GROUPS`."""
 
     def __init__(self, simulator: Simulator, events: float, progress: Callable[[int], None] | None = None) -> None:
         self.simulator, self.prober, self.progress = simulator, Prober(simulator, events), progress
         self.paths, self._most_events = 1, 30 * events + 1000  # on average
-        self._known: dict[bytes, tuple[int, Floats] | None] = {}
+        self._known: dict[bytes, tuple[int, Floats] | None] = {}  # so many paths, and their sums
+        self._means: dict[bytes, tuple[int, Floats]] = {}
 
     @property
     def weights(self) -> Floats:
         """The paths in each group."""
-        groups = np.arange(min(self.paths, GROUPS))
-        return np.asarray((self.paths - groups - 1) // GROUPS + 1, dtype=float)
+        return _group_sizes(self.paths)
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -43,10 +49,12 @@ class Replicas:
         key = theta.tobytes()
         if np.any(theta < self.prober.low) or np.any(theta > self.prober.high):
             return None
-        known = self._known.get(key, (0, np.zeros((GROUPS, len(self.simulator.outputs)))))
+        known = self._known[key] if key in self._known else (0, np.zeros((GROUPS, len(self.simulator.outputs))))
         if known and known[0] != self.paths:
             known = self._known[key] = self._extended(theta, *(known if known[0] < self.paths else (0, 0 * known[1])))
-        return None if known is None else known[1][: len(self.weights)] / self.weights[:, None]
+        if known and self._means.get(key, (0,))[0] != self.paths:
+            self._means[key] = self.paths, known[1][: len(self.weights)] / self.weights[:, None]
+        return self._means[key][1] if known else None
 
     def _extended(self, theta: Floats, done: int, sums: Floats) -> tuple[int, Floats] | None:
         if not done and self.paths >= 16 * _SCOUTS and not self._is_bearable(theta):

@@ -16,6 +16,7 @@ from shs.model.expressions import (
     Expr,
     Name,
     evaluate,
+    is_call,
     items,
     names,
     to_text,
@@ -104,9 +105,10 @@ class NameChecker:
     def _check_call(self, call: Call, use: Use, in_metric: bool) -> None:
         written = EXTREMES.get(call.op, call.op)
         if call.op in SUMMARIES:
-            where = "not inside another of its kind" if in_metric else "only in metrics"
-            hint = f" To compare numbers, {written} takes two or more arguments." * (call.op in EXTREMES)
-            raise use.node.error(f"{written}(...) sums up a whole path, and can stand {where}.{hint}")
+            where = "cannot stand inside another of its kind" if in_metric else "can stand only in metrics"
+            is_extreme = any(is_call(part, *EXTREMES) for part in walk(use.expr))
+            hint = " To compare numbers, min and max take two or more arguments." * is_extreme
+            raise use.node.error(f"{written}(...) sums up a whole path, and {where}.{hint}")
         if call.op in STATISTICS:
             where = "only outside mean(...) and its kind, as in E(mean(x))" if in_metric else "only in metrics"
             raise use.node.error(f"{written}(...) sums up all paths, and can stand {where}.")

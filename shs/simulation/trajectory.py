@@ -115,12 +115,10 @@ def record(program: Program, path: int, thetas: Floats, max_events: int, points:
     recorder = _Recorder(program, path, thetas)
     complete = recorder.follow(np.array([program.model.horizon]), max_events)
     end = recorder.machine.s.t
-    beyond = [
-        program.model.horizon or end
-    ] * recorder.machine.s.has_stopped  # an event at the last point would not fire
     if points and end > 0:
+        stops = np.linspace(0, end, points + 1)[1:]
+        if recorder.machine.s.has_stopped:  # an event at the last point would not fire
+            stops[-1] = program.model.horizon
         recorder = _Recorder(program, path, thetas)
-        recorder.follow(
-            np.append(np.linspace(0, end, points + 1)[1 : points + 1 - len(beyond)], beyond), max_events + 1
-        )
+        recorder.follow(stops, max_events + 1)
     return recorder.trajectory(complete)

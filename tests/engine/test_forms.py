@@ -40,7 +40,7 @@ def by_quadrature(integrand, a, horizon, points=200_001):
 @pytest.mark.parametrize(
     ("text", "integrand"),
     [
-        ("floor(3 * sin(a * t))", lambda t, a: np.floor(3 * np.sin(a * t))),
+        ("floor(2.9 * sin(a * t))", lambda t, a: np.floor(2.9 * np.sin(a * t))),
         ("(a * t^2) % 1.5", lambda t, a: (a * t**2) % 1.5),
         ("t * sign(cos(a * t))", lambda t, a: t * np.sign(np.cos(a * t))),
         ("mod(-t, a) + ceil(x)", lambda t, a: -t % a + np.ceil(0.5 * np.exp(a * t / 3))),
@@ -53,7 +53,8 @@ def by_quadrature(integrand, a, horizon, points=200_001):
     ],
 )
 def test_steps_along_the_flow_are_located(text, integrand):
-    model = f"{{horizon: 4, parameters: {{a: 1.3}}, states: {{x: 0.5}}, flow: {{x: a * x / 3}}, metrics: {{m: 'integral({text})'}}}}"
+    body = "horizon: 4, parameters: {a: 1.3}, states: {x: 0.5}, flow: {x: a * x / 3}"
+    model = f"{{{body}, metrics: {{m: 'integral({text})'}}}}"
     got = one_path(model)
     assert got.value["m"] == approx(by_quadrature(integrand, 1.3, 4), abs=2e-4)
     above, below = (one_path(model, theta={"a": 1.3 + h}, tolerance=1e-13).value["m"] for h in (1e-6, -1e-6))
@@ -115,9 +116,9 @@ ORDERS = """
     states: {stock: 0}
     events:
       order: {after: gap}
-      comes: {follows: order, after: lead * spread, carry: {size: lead + spread, since: t}, reset: {stock: stock + size}}
+      comes: {follows: order, after: lead * spread, carry: {size: lead + spread, t0: t}, reset: {stock: stock + size}}
       leaves: {follows: comes, after: 0.5 * gap, carry: {same: size}, reset: {stock: stock - same}}
-    metrics: {area: integral(stock), waited: "total(t - since, comes)", size: "average(size, comes)"}
+    metrics: {area: integral(stock), waited: "total(t - t0, comes)", size: "average(size, comes)"}
 """
 
 
@@ -175,12 +176,15 @@ def test_the_room_for_pending_firings_grows_up_to_its_limit():
         one_path(CROWD % 30)
 
 
+PEAK = (7 + math.sqrt(19)) / 3
+
+
 @pytest.mark.parametrize(
     ("expression", "top", "slope", "bottom"),
     [
         ("a * sin(t)", 2, 1, -2),
         ("t * exp(-t / a)", 2 / math.e, 1 / math.e, 0),
-        ("t * (t - a) * (5 - t) - 100", -100 + 8.208820735, -4.5943, -170),
+        ("t * (t - a) * (5 - t) - 100", PEAK * (PEAK - 2) * (5 - PEAK) - 100, -PEAK * (5 - PEAK), -170),
         ("t if t < a else -1", 2, 1, -1),
         ("t % a", 2, 1, 0),
         ("x^2 + y^2", 4, 4, 4),
@@ -197,7 +201,7 @@ def test_extremes_between_events_and_at_steps(expression, top, slope, bottom):
         metrics: {{top: "max({expression})", bottom: "min({expression})"}}
     """)
     assert (got.value["top"], got.value["bottom"]) == approx((top, bottom), abs=1e-7)
-    assert got.gradient["top", "a"] == approx(slope, rel=1e-4)
+    assert got.gradient["top", "a"] == approx(slope, rel=1e-6)
 
 
 def test_extremes_see_both_sides_of_a_reset_but_not_the_warm_up():
@@ -330,8 +334,8 @@ def test_short_delays_late_in_a_run_keep_their_lengths():
     ],
 )
 def test_a_state_that_only_tends_to_a_guard_does_not_fire_it(flow, guard, horizon):
-    text = f"{{horizon: {horizon}, states: {{v: 0}}, flow: {{v: {flow}}}, events: {{e: {{when: {guard}, stop: true}}}}, metrics: {{n: count(e)}}}}"
-    got = one_path(text)
+    body = f"states: {{v: 0}}, flow: {{v: {flow}}}, events: {{e: {{when: {guard}, stop: true}}}}"
+    got = one_path(f"{{horizon: {horizon}, {body}, metrics: {{n: count(e)}}}}")
     assert (got.value["n"], got.warnings) == (0, ["grazing"])
 
 
@@ -354,7 +358,11 @@ def test_a_rate_of_zero_is_never():
         parameters: {m: 1}
         inputs: {wait: {dist: exponential, rate: -m * n}}
         states: {n: 0}
-        events: {tick: {after: 1}, dies: {after: wait}, echo: {follows: tick, after: wait}, capped: {after: "min(wait, 2 * m)"}}
+        events:
+          tick: {after: 1}
+          dies: {after: wait}
+          echo: {follows: tick, after: wait}
+          capped: {after: "min(wait, 2 * m)"}
         metrics: {fired: count(dies) + count(echo), last: "total(t, capped)"}
     """)
     assert (got.value, got.gradient["last", "m"]) == ({"fired": 0, "last": 6}, 6)
@@ -363,5 +371,5 @@ def test_a_rate_of_zero_is_never():
 @pytest.mark.parametrize("body", ["events: {e: {rate: 1}}", "states: {x: 1, y: 0}, flow: {x: y, y: -x}"])
 def test_a_steady_path_with_too_long_a_horizon_is_not_zeno(body):
     with pytest.raises(RunError, match="Shorten the horizon") as caught:
-        simulator(f"{{horizon: 1e30, {body}, metrics: {{m: duration}}}}").run(range(1))
+        simulator(f"{{horizon: 1e30, {body}, metrics: {{m: duration}}}}", compiled=True).run(range(1))
     assert caught.value.code == "too_long"

@@ -31,10 +31,9 @@ def mean_and_error(text, paths, **options):
 
 
 def test_the_error_of_a_crossing_probability_falls_in_proportion_to_the_step():
-    steps = np.array([1 / 2, 1 / 4, 1 / 8, 1 / 16])
-    found = [mean_and_error(CROSSING % "x >= 1.5", 1_500_000, constants={"step": step}) for step in steps]
+    steps = np.array([1 / 8, 1 / 16, 1 / 32, 1 / 64])
+    found = [mean_and_error(CROSSING % "x >= 1.5", 400_000, constants={"step": step}) for step in steps]
     errors = np.abs([mean[0] - HIT for mean, _ in found])
-    print(errors, found[0][1])
     assert errors[-1] > 5 * found[-1][1][0]
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == approx(1, abs=0.2)
 

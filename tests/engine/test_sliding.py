@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from running import one_path, simulator
 
-from shs import describe
+from shs.description import describe
 from shs.errors import RunError
 from shs.model import parse_model
 
@@ -106,7 +106,7 @@ WITH_MODES = """modes: {below: {flow: {x: 2 * up - 1}}, on: {}, above: {flow: {x
       takes: {rate: 0.2, reset: {x: x - order}, to: above}
       falls: {from: above, when: x <= z, to: below}
       holds: {from: below, when: x >= z and up == 1, to: on}
-      fails: {from: on, when: up == 0, to: below}"""
+      fails: {from: on, when: up < 1, to: below}"""
 
 
 def test_one_line_gives_the_paths_of_a_model_with_modes_in_every_form():
@@ -115,7 +115,7 @@ def test_one_line_gives_the_paths_of_a_model_with_modes_in_every_form():
     assert alone.values == approx(wanted.values) and alone.gradients == approx(wanted.gradients)
     assert np.array_equal(alone.values, together.values[:40]) and not together.warnings
     assert np.array_equal(alone.gradients, together.gradients[:40])
-    assert {*sliding.record().modes["sliding on -z + x = 0"]} == {"yes", "no"}
+    assert {*sliding.record().modes["sliding on z - x = 0"]} == {"yes", "no"}
     assert "both sides push onto it" in dict(describe(parse_model(HEDGING % IN_ONE_LINE)).sections)["Sliding"][0]
 
 

@@ -49,7 +49,7 @@ def look(expansion: Expansion) -> list[str]:
             watch = [f"watch_level(s, {j}, {', '.join(code.terms(guard.expr))})"]
         watch[-1] += remark(code.named(guard.expr))
         if slides := " + ".join(map(code, guard.slides)):
-            watch = when(f"{slides} == 0", watch) + when(f"{slides} > 0", [f"rest_on_zero(s, {j})"])
+            watch = when(f"{slides} == 0", watch) + when(f"{slides} > 0", [f"rest_on_zero(s, {j}, {code(guard.expr)})"])
         parts.append((code.active(guard.contexts), watch))
     return lines + _grouped(parts)
 

@@ -20,7 +20,8 @@ def chatters(s: Path, boundary: int, flips: int) -> bool:
     return _flips(s, boundary) >= flips
 
 
-def rest_on_zero(s: Path, j: int) -> None:
-    """While the path slides along it, a guard is 0 whatever the round-off."""
+def rest_on_zero(s: Path, j: int, value: float) -> None:
+    """While the path slides along it, a guard is 0 whatever the error of integration, and so it leaves."""
     guard = s.guards[j]
     guard.sign = guard.side = guard.slope = 0.0
+    guard.slack = 2.0 * abs(value)

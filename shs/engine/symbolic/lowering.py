@@ -42,12 +42,12 @@ from shs.model import expressions as tree
 ZERO = sympy.S.Zero
 
 
-def lower(model: Model, for_score: bool = False) -> Automaton:
-    return _Lowering(Structure(model), for_score).automaton
+def lower(model: Model, for_score: bool = False, *, slides: bool = True) -> Automaton:
+    return _Lowering(Structure(model), for_score, slides).automaton
 
 
 class _Lowering:
-    def __init__(self, structure: Structure, for_score: bool) -> None:
+    def __init__(self, structure: Structure, for_score: bool, slides: bool) -> None:
         self.model, self.inputs = structure.model, structure.inputs
         self.automaton = automaton = Automaton()
         self.along_flow, self.at_instant = AlongFlow(automaton), AtInstant(automaton)
@@ -71,7 +71,8 @@ class _Lowering:
         self.diffusion.forget_sides_at_jumps()
         if for_score:
             self.likelihood()
-        Sliding(self.along_flow).add()
+        if slides:
+            Sliding(self.along_flow).add()
         self.along_flow.guards.add_edges()
         self.along_flow.guards.add_snaps()
         automaton.events.sort(key=lambda event: list(Origin).index(event.origin))

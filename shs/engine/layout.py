@@ -73,7 +73,7 @@ SCALARS = {
     "broken": "i8",  # a guard that has no finite value
     "unhindered": TRUTH,  # only the limit on its growth ended the last step
     "doubted": TRUTH,  # a sprint cannot follow this path
-    "halves_noise": TRUTH,
+    "halves_noise": "i8",
     "has_stopped": TRUTH,  # an event has ended the path
     "outgrown": TRUTH,  # the path needs a larger record
     "room": "i8",  # for the pending firings of each event

@@ -119,11 +119,10 @@ def record(
     whole = np.array([program.model.horizon])
     complete = recorder.follow(whole, max_events)
     end = recorder.machine.s.t
-    beyond = [
-        program.model.horizon or end
-    ] * recorder.machine.s.has_stopped  # an event at the last point would not fire
     if points:
+        stops = np.linspace(0, end, points + 1)[1:] if end else whole.copy()
+        if recorder.machine.s.has_stopped:  # an event at the last point would not fire
+            stops[-1] = program.model.horizon
         recorder = _Recorder(program, path, thetas, only)
-        stops = np.append(np.linspace(0, end, points + 1)[1 : points + 1 - len(beyond)], beyond) if end else whole
         recorder.follow(stops, max_events + bool(end))
     return recorder.trajectory(complete)

@@ -82,6 +82,31 @@ def junction(model, path, green):
     return {"waiting_1": area[0], "waiting_2": area[1]}
 
 
+def junction_grid(model, path, greens):
+    """In each step, what leaves a junction arrives at the next."""
+    size, clearance, saturation = (model.constants[name] for name in ("N", "clearance", "saturation"))
+    path, greens = list(path), greens.reshape(int(size), int(size), 2, -1)
+    cycles = greens.sum(axis=2, keepdims=True) + 2 * clearance
+    offsets = np.stack([0 * greens[:, :, 0], greens[:, :, 0] + clearance], axis=2)
+    crossings = [*np.ndindex(greens.shape[:2])]
+    clocks = np.reshape([path[0][2][f"clock_{i + 1}_{j + 1}"] for i, j in crossings], cycles[..., :1].shape)
+
+    def green_time(time):
+        until = time + clocks / cycles[..., :1] * cycles
+        return until // cycles * greens + np.clip(until % cycles - offsets, 0, greens)
+
+    queues, area = np.zeros_like(greens), 0
+    for start, dt, now in path:
+        served, before, leaving = saturation * (green_time(start + dt) - green_time(start)), queues.copy(), 0 * queues
+        for i, j in crossings:
+            queues[i, j, 0] += leaving[i, j - 1, 0] if j else now[f"from_west_{i + 1}"] * dt
+            queues[i, j, 1] += leaving[i - 1, j, 1] if i else now[f"from_north_{j + 1}"] * dt
+            leaving[i, j] = np.minimum(queues[i, j], served[i, j])
+            queues[i, j] -= leaving[i, j]
+        area += (queues + before).sum(axis=(0, 1)) / 2 * dt
+    return {"waiting_east": area[0], "waiting_south": area[1]}
+
+
 @pytest.mark.parametrize(
     ("reference", "dt", "overrides"),
     [
@@ -90,13 +115,14 @@ def junction(model, path, green):
         (production_line, 0.01, {"horizon": 80, "constants": {"speed": [1.3, 0.9, 1.1]}}),
         (admission_control, 0.01, {"horizon": 100, "theta": {"threshold": 0.5, "capacity": 1}}),
         (junction, 0.05, {"horizon": 200, "theta": {"green_1": 21.37, "green_2": 16.91}}),
+        (junction_grid, 0.05, {"horizon": 150, "constants": {"N": 3}}),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
 def test_values_and_gradients_match_time_stepping(reference, dt, overrides):
     """The mean of IPA over an interval is the reference's secant only if the path has no jump there either."""
     model = load_model(reference.__name__).override(**overrides)
-    simulator = Simulator(model, seed=1, workers=1, compiled=reference is production_line)
+    simulator = Simulator(model, seed=1, workers=1, compiled=reference in (production_line, junction_grid))
     theta = np.array(list(model.theta.values()))
     moves = REACH * np.diag(theta)
     columns = np.column_stack([theta, theta[:, None] + moves, theta[:, None] - moves])

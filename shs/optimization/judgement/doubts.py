@@ -45,8 +45,8 @@ def doubts(problem: Problem, evidence: Evidence, end: Reading) -> Iterator[Doubt
     if evidence.is_unmeasured:
         count = len(problem.theta)
         yield Doubt(
-            f"With {count:,} parameters the search follows gradients alone, and cannot show how near the optimum it is. "
-            f"Compare with a larger budget, or set optimizer.most_measured={count}, which costs runs for each parameter."
+            f"With {count:,} parameters the search follows gradients alone, and cannot show how near the optimum it "
+            f"is. Compare with a larger budget, or set optimizer.most_measured={count}, which costs runs for each."
         )
     if evidence.is_creased:
         yield Doubt("The result lies where creases of the objective meet, and there its error cannot be measured.")

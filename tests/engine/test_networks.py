@@ -1,0 +1,202 @@
+"""The network pass gives the general pass's events, values, gradients, warnings and failures, to round-off."""
+
+import numpy as np
+import pytest
+import random_networks
+from pytest import approx
+
+from shs import load_model
+from shs.engine import stages
+from shs.engine.network import sizes
+from shs.engine.symbolic import size
+from shs.engine.symbolic.graphs import Graph
+from shs.errors import InputError, ShsError
+from shs.model import parse_model
+from shs.simulation import Simulator
+from shs.simulation.machine import Program
+from shs.simulation.blocks import run_block
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def both(monkeypatch):
+    """What `work` gives under the general pass and under the network pass."""
+
+    def run(model, work, **options):
+        outcomes = []
+        for is_network in (False, True):
+            monkeypatch.setattr(sizes, "FEWEST_EVENTS", 0 if is_network else 10**9)
+            simulator = Simulator(model, workers=1, compiled=False, **options)
+            assert simulator.program.is_network == is_network
+            outcomes.append(work(simulator))
+        return outcomes
+
+    return run
+
+
+def close(numbers):
+    return approx(numbers, rel=1e-9, abs=1e-11)
+
+
+def assert_same_sample(general, network):
+    assert (network.events, network.warnings) == (general.events, general.warnings)
+    assert network.values == close(general.values)
+    assert network.gradients == close(general.gradients)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", ["fluid", "queueing", "reactions"])
+def test_random_networks_take_the_same_path(both, kind, seed):
+    model = getattr(random_networks, kind)(seed, 3, horizon=5)
+    (general, path), (network, own) = both(model, lambda each: (each.run_outputs(range(1, 2)), each.record(1)))
+    assert_same_sample(general, network)
+    assert general.events > 10 and general.gradients.any()
+    assert (own.event, own.modes) == (path.event, path.modes)
+    assert own.draws == [close(draws) for draws in path.draws]
+    assert own.time == close(path.time) and own.time_derivative == close(path.time_derivative)
+    for name, derivatives in path.derivatives.items():
+        assert own.states[name] == close(path.states[name]) and own.derivatives[name] == close(derivatives)
+
+
+@pytest.mark.parametrize(("kind", "gradients"), [("reactions", "score"), ("queueing", "score"), ("fluid", False)])
+def test_the_other_kernels_agree_too(both, kind, gradients):
+    model = getattr(random_networks, kind)(2, 3, horizon=4)
+    assert_same_sample(*both(model, lambda each: each.run_outputs(range(2)), gradients=gradients, warmup=1))
+
+
+LONG_SUMS = """
+    horizon: 3
+    constants: {N: 14}
+    parameters: {limit: 9, pace: 1.1}
+    inputs:
+      for i in 1..N:
+        push[i]: {jumps: {dist: uniform, low: 0, high: pace}, every: {dist: exponential, mean: 3}, drift: 0.1 / i}
+    states:
+      spent: 0
+      for i in 1..N:
+        x[i]: 0
+    define: {all: "sum(x[i] for i in 1..N)"}
+    flow:
+      for i in 1..N:
+        x[i]: push[i]
+    events:
+      vents: {when: all >= limit, reset: {x_1: x_1 - 4, spent: "spent + sum(i * x[i] for i in 1..N)"}}
+    metrics: {level: mean(all / N + x_2), spent: final(spent + all)}
+"""
+
+
+def test_long_sums_are_cut_up_and_compiled(both):
+    general, network = both(parse_model(LONG_SUMS), lambda each: each.run(range(2)))
+    assert_same_sample(general, network)
+    assert_same_sample(general, Simulator(parse_model(LONG_SUMS), workers=1).run(range(2)))
+    assert general.values[:, 1].min() > 50  # it has vented
+
+
+COUNTER = "states: {x: 0, n: 0}, flow: {x: 1}, metrics: {m: integral(x + n)}"
+ODDITIES = {
+    "guard and timer": ("tie", "events: {e: {when: x >= a, reset: {x: 0}}, f: {after: 1, reset: {n: n + 1}}}"),
+    "two timers": ("tie", "events: {e: {after: a, reset: {x: 0}}, f: {after: 1, reset: {n: x}}}"),
+    "two guards": ("tie", "events: {e: {when: x >= 1 and n < 1, reset: {n: 1}}, f: {when: x >= a, reset: {x: 0}}}"),
+    "at the horizon": ("tie", "events: {e: {after: 2.5 * a, reset: {n: 1}}}"),
+    "resting guard": ("tie", "events: {e: {when: n + 1 > a, reset: {n: -1}}}"),
+    "kink": ("tie", "events: {e: {after: 0.7, reset: {n: 'max(a, 1)'}}}"),
+    "touch": ("grazing", "events: {e: {when: 2 * x - x * x * a >= 1 and n < 1, reset: {n: 1}}}"),
+    "agreeing timers": (None, "events: {e: {after: 0.4 * a, reset: {x: 0}}, f: {after: 0.8 * a, reset: {n: n + 1}}}"),
+    "steps": (None, "events: {e: {when: 'floor(2.1 * a * x) + sign(x - 0.3) > 3', reset: {x: 0, n: n + 1}}}"),
+    "curve": (None, "events: {e: {when: 'interp(x, [0.2, a, 2], [0, 3, 4]) > 3.2', reset: {x: 0, n: n + 1}}}"),
+    "infinite for a moment": (None, "events: {e: {after: 0.7 * a, reset: {n: 1}}, f: {when: n >= 1, reset: {n: 0}}, "
+                              "g: {rate: 1 / (1 - n), reset: {x: x / 2}}}"),
+    "delay": ("bad_delay", "events: {e: {after: a - x, reset: {x: 2 * x}}}"),
+    "rate": ("negative_rate", "events: {e: {after: a, reset: {n: n + 1}}, f: {rate: 0.001 - n}}"),
+    "argument": ("bad_argument", "inputs: {u: {dist: uniform, low: x, high: a}}, events: {e: {after: 0.7, reset: {n: u}}}"),
+    "state": ("not_finite", "events: {e: {after: a, reset: {n: 1 / n}}}"),
+    "guard": ("not_finite", "events: {e: {after: a, reset: {n: -1}}, f: {when: sqrt(n) > 1, reset: {n: 0}}}"),
+    "endless": ("endless_chain", "events: {e: {when: x >= a, reset: {n: n + 1}}}"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("code", "text"), ODDITIES.values(), ids=ODDITIES)
+def test_warnings_and_failures_are_the_same(both, code, text):
+    def outcome(simulator):
+        try:
+            return simulator.run(range(1))
+        except ShsError as error:
+            return error
+
+    general, network = both(parse_model(f"{{horizon: 2.5, parameters: {{a: 1}}, {COUNTER}, {text}}}"), outcome)
+    if isinstance(general, ShsError):
+        assert (network.code, network.message) == (code, general.message)
+    else:
+        assert_same_sample(general, network)
+        assert [warning.code for warning in general.warnings][:1] == [code] * bool(code)
+
+
+def test_a_live_path_goes_on_from_a_snapshot_with_another_theta(both):
+    def windows(simulator):
+        path, later = simulator.start(), simulator.start()
+        first = path.advance(6)
+        assert later.restore(path.snapshot())
+        second = later.advance(12, [0.2, 0.6, 0.4])
+        later.restart_derivatives()
+        return first, second, later.advance(20)
+
+    for general, network in zip(*both(load_model("tandem_line").override(theta={"capacity": 0.5}), windows), strict=True):
+        assert_same_sample(general, network)
+        assert general.gradients.any()
+
+
+def test_windows_each_have_their_results(both):
+    def rows(simulator):
+        program = Program(simulator.model, 0, 1e-9, 0.0, True, False, windows=4)
+        return run_block(program, range(2), np.full((1, 3), 0.5), False)[0]
+
+    model = parse_model(load_model("tandem_line").text.replace("mean(", "final("))
+    general, network = both(model.override(horizon=9), rows)
+    assert network == close(general)
+
+
+def test_a_longer_line_has_the_same_code():
+    sources = [
+        Simulator(load_model("tandem_line").override(constants={"N": nodes}), compiled=False).program.kernel.source
+        for nodes in (13, 60)
+    ]
+    assert len(sources[0]) == len(sources[1]) and "network_loop" in sources[0]
+
+
+@pytest.mark.parametrize(
+    ("cause", "text"),
+    [
+        ("not polynomials", "flow: {x: -a * x}"),
+        ("'stop' \\(event 'e'\\)", "events: {e: {after: a, stop: true}}"),
+        ("'follows'", "events: {e: {after: a}, f: {follows: e, after: 1, reset: {x: 1}}}"),
+        ("highest or lowest", "flow: {x: a}, objective: max(x)"),
+        ("might become negative", "flow: {x: a}, events: {e: {rate: x}}"),
+        ("could slide", "flow: {x: a if x < 1 else -1}"),
+        ("white noise", "inputs: {w: {noise: white, step: 0.1}}, flow: {x: a * w}"),
+    ],
+)
+def test_other_forms_go_to_the_general_pass_unless_that_is_too_large(monkeypatch, cause, text):
+    model = parse_model(f"{{horizon: 2, parameters: {{a: 1}}, states: {{x: 0}}, metrics: {{m: mean(x)}}, {text}}}")
+    monkeypatch.setattr(sizes, "FEWEST_EVENTS", 0)
+    assert not Simulator(model, compiled=False).program.is_network
+    monkeypatch.setattr(size, "LARGEST_GENERAL", 0)
+    with pytest.raises(InputError, match=f"too large to compile.*{cause}"):
+        Simulator(model, compiled=False)
+
+
+def test_a_compile_names_its_stages():
+    heard = []
+    with stages.listening(heard.append):
+        Simulator(load_model("single_node"), compiled=False)
+    assert heard == ["finding the guards and events", None, "deriving the equations", None]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_marks_spread_to_all_that_they_reach(seed):
+    random, graph = np.random.default_rng(seed), Graph()
+    for cause, effect in random.integers(40, size=(55, 2)).tolist():
+        graph.link([cause], effect)
+    spread = graph.spread({node: 1 << node for node in range(8)})
+    for start in range(8):
+        assert {node for node, bits in spread.items() if bits >> start & 1} == graph.reach([start])

@@ -12,9 +12,9 @@ from shs.engine.symbolic import size
 from shs.engine.symbolic.graphs import Graph
 from shs.errors import InputError, ShsError
 from shs.model import parse_model
-from shs.simulation import Simulator
-from shs.simulation.machine import Program
+from shs.simulation import Simulator, stalls
 from shs.simulation.blocks import run_block
+from shs.simulation.machine import Program
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -93,7 +93,7 @@ def test_long_sums_are_cut_up_and_compiled(both):
     assert general.values[:, 1].min() > 50  # it has vented
 
 
-COUNTER = "states: {x: 0, n: 0}, flow: {x: 1}, metrics: {m: integral(x + n)}"
+COUNTER = "states: {x: 0, y: 0, n: 0}, flow: {x: 1, y: 1 / (9 - n)}, metrics: {m: integral(x + y + n)}"
 ODDITIES = {
     "guard and timer": ("tie", "events: {e: {when: x >= a, reset: {x: 0}}, f: {after: 1, reset: {n: n + 1}}}"),
     "two timers": ("tie", "events: {e: {after: a, reset: {x: 0}}, f: {after: 1, reset: {n: x}}}"),
@@ -105,19 +105,21 @@ ODDITIES = {
     "agreeing timers": (None, "events: {e: {after: 0.4 * a, reset: {x: 0}}, f: {after: 0.8 * a, reset: {n: n + 1}}}"),
     "steps": (None, "events: {e: {when: 'floor(2.1 * a * x) + sign(x - 0.3) > 3', reset: {x: 0, n: n + 1}}}"),
     "curve": (None, "events: {e: {when: 'interp(x, [0.2, a, 2], [0, 3, 4]) > 3.2', reset: {x: 0, n: n + 1}}}"),
-    "infinite for a moment": (None, "events: {e: {after: 0.7 * a, reset: {n: 1}}, f: {when: n >= 1, reset: {n: 0}}, "
-                              "g: {rate: 1 / (1 - n), reset: {x: x / 2}}}"),
+    "briefly infinite": (None, "events: {e: {after: 0.7 * a, reset: {n: 9}}, f: {when: n > 8, reset: {n: x}}}"),
+    "flow": ("not_finite", "events: {e: {after: 0.7 * a, reset: {n: 9}}}"),
     "delay": ("bad_delay", "events: {e: {after: a - x, reset: {x: 2 * x}}}"),
     "rate": ("negative_rate", "events: {e: {after: a, reset: {n: n + 1}}, f: {rate: 0.001 - n}}"),
-    "argument": ("bad_argument", "inputs: {u: {dist: uniform, low: x, high: a}}, events: {e: {after: 0.7, reset: {n: u}}}"),
+    "argument": ("bad_argument", "inputs: {u: {dist: uniform, low: x, high: a}}, events: {e: {after: u}}"),
     "state": ("not_finite", "events: {e: {after: a, reset: {n: 1 / n}}}"),
     "guard": ("not_finite", "events: {e: {after: a, reset: {n: -1}}, f: {when: sqrt(n) > 1, reset: {n: 0}}}"),
-    "endless": ("endless_chain", "events: {e: {when: x >= a, reset: {n: n + 1}}}"),
-}  # fmt: skip
+    "endless": ("endless_chain", "events: {e: {when: x >= a, reset: {n: n - 1}}}"),
+}
 
 
 @pytest.mark.parametrize(("code", "text"), ODDITIES.values(), ids=ODDITIES)
-def test_warnings_and_failures_are_the_same(both, code, text):
+def test_warnings_and_failures_are_the_same(both, monkeypatch, code, text):
+    monkeypatch.setattr(stalls, "_STANDSTILL", 100_000)
+
     def outcome(simulator):
         try:
             return simulator.run(range(1))
@@ -141,7 +143,9 @@ def test_a_live_path_goes_on_from_a_snapshot_with_another_theta(both):
         later.restart_derivatives()
         return first, second, later.advance(20)
 
-    for general, network in zip(*both(load_model("tandem_line").override(theta={"capacity": 0.5}), windows), strict=True):
+    for general, network in zip(
+        *both(load_model("tandem_line").override(theta={"capacity": 0.5}), windows), strict=True
+    ):
         assert_same_sample(general, network)
         assert general.gradients.any()
 

@@ -28,8 +28,8 @@ def member_list(members: Iterable[int]) -> list[int]:
     words: dict[int, int] = defaultdict(int)
     for member in members:
         words[member >> 6] |= 1 << (member & 63)
-    signed = ((word, bits - (bits >> 63 << 64)) for word, bits in sorted(words.items()))
-    return [len(words), *(number for pair in signed for number in pair)]
+    signed = ((word, bits - (bits >> 63 << 64)) for word, bits in sorted(words.items()) or [(0, 0)])
+    return [1 + 2 * max(len(words), 1), *(number for pair in signed for number in pair)]
 
 
 class Instructions:

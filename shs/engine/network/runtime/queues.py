@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shs.engine.runtime.intrinsics import Array, Path, choose, lowest_bit, to_bits, unrolled
+from shs.engine.runtime.intrinsics import Array, Path, choose, lowest_bit, rarely, to_bits, unrolled
 
 NEVER = 2**63 - 1  # the key of a leaf that is not in the tree
 
@@ -45,20 +45,30 @@ def first_member(bits: Array) -> int:
 
 
 def after_list(s: Path, at: int) -> int:
-    """A list of members in `code` is its length, and then pairs of a word and its bits."""
-    return at + 1 + 2 * s.code[at]
+    """A list of members in `code` is its length, and then one or more pairs of a word and its bits."""
+    return at + s.code[at]
+
+
+def _include_pair(s: Path, bits: Array, at: int, only_awake: bool) -> None:
+    word = s.code[at]
+    include_word(bits, word, s.code[at + 1] & s.awake[word] if only_awake else s.code[at + 1])
+
+
+def _include_pairs(s: Path, bits: Array, at: int, only_awake: bool) -> None:
+    _include_pair(s, bits, at + 1, only_awake)
+    place = at + 3
+    while rarely(place < after_list(s, at)):
+        _include_pair(s, bits, place, only_awake)
+        place += 2
 
 
 def include_list(s: Path, bits: Array, at: int) -> None:
-    for k in range(s.code[at]):
-        include_word(bits, s.code[at + 1 + 2 * k], s.code[at + 2 + 2 * k])
+    _include_pairs(s, bits, at, False)
 
 
 def tell_readers(s: Path, at: int) -> None:
     """The listed cells become stale, but for those that read nothing in their present mode."""
-    for k in range(s.code[at]):
-        word = s.code[at + 1 + 2 * k]
-        include_word(s.stale, word, s.code[at + 2 + 2 * k] & s.awake[word])
+    _include_pairs(s, s.stale, at, True)
 
 
 def set_awake(s: Path, cell: int, is_awake: bool) -> None:

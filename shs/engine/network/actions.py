@@ -26,6 +26,7 @@ class Actions:
         self.clocks = {index: leaf for leaf, index in enumerate(timed, len(cells.leaves))}
         self.vectors: dict[int, int] = {}
         self._old_mode = automaton.sizes[Kind.MODE]  # a place after those of the mode variables
+        self._entrances: dict[Symbol, int] = {}
         self._counts: dict[str, list[Symbol]] = defaultdict(list)
         self._timers_by_mode: dict[Symbol, list[int]] = defaultdict(list)
         self._switches_by_state: dict[Symbol, list[Symbol]] = defaultdict(list)
@@ -138,17 +139,18 @@ class Actions:
 
     def _move(self, mode: Symbol, target: Expr, sources: frozenset[int] | None = None) -> Words:
         every, own = frozenset(range(len(self.automaton.modes[mode].names))), self.automaton.variables[mode].index
-        touched = self.cells.touched_by(
-            mode, sources or every, frozenset({int(target)}) if target.is_Integer else every
-        )
         if target.is_Integer:
-            return self._action(bodies.move, [], [], own, int(target), *touched)
-        return self._action(bodies.move, [target], [], own, *touched)
+            lists = self.cells.entering(mode, sources or every, int(target))
+            return self._action(bodies.move, [], [], own, int(target), *lists)
+        if mode not in self._entrances:
+            places = [self.instructions.place(self.cells.entering(mode, every, value)) for value in sorted(every)]
+            self._entrances[mode] = self.instructions.place(places)
+        return self._action(bodies.computed_move, [target], [], own, self._entrances[mode])
 
     def start(self) -> Words:
         automaton, words = self.automaton, []
         for mode, modes in automaton.modes.items():
-            words += self._statement("s.mode[{}] = {}", automaton.variables[mode].index, modes.initial)
+            words += self._move(mode, sympy.Integer(modes.initial))
         for symbol, draw in automaton.draws.items():
             if any(way.value.has(VARIATES["K"]) for way in draw.recipes):
                 words += self._statement("s.stream[{}] = 0", automaton.variables[symbol].index)
@@ -214,6 +216,9 @@ class Actions:
             return [*self.instructions.shape("test", bodies.timer, [])[1], self.clocks[index]]
         guards = [*dict.fromkeys(test.guard for test in tests_of(event.condition))]
         activity, modes = self.instructions.activity(event.contexts)
+        if isinstance(test := event.condition, Test) and not (test.arrival or event.toggles):
+            _, start = self.instructions.shape("test", bodies.sign_test, [], activity)
+            return [*start, *modes, test.guard, sum(1 << (sign + 1) for sign in test.signs)]
         toggled = [self.automaton.variables[event.move[0]].index] if event.toggles and event.move else []
         options = activity, _renumbered(event.condition, guards), bool(toggled)
         return [*self.instructions.shape("test", bodies.condition, [], *options)[1], *modes, *toggled, *guards]

@@ -1,4 +1,4 @@
-"""The code of each kind of instruction, printed once for each shape. A docstring lists the operands after the slots'."""
+"""The code of each kind of instruction. A docstring lists the operands that follow those of the slots."""
 
 from sympy import Expr
 
@@ -10,15 +10,10 @@ from shs.engine.symbolic.automaton import VARIATES, Condition, Test
 GENERATORS = {"U": "uniform", "E": "exponential", "Z": "normal", "K": "in_turn"}
 
 
-def _listening(f: Formulas, may_sleep: bool) -> tuple[list[str], int]:
-    """A cell that may sleep begins with the modes in which it reads anything."""
-    return ([f"set_awake(s, cell, is_in(s, {f.place(0)}))"], 2) if may_sleep else ([], 0)
-
-
-def definition(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) -> list[str]:
+def definition(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
     """Its quantity, and its readers."""
-    (lines, first), terms = _listening(f, may_sleep), f.polynomial(f.exprs[0])
-    lines.append(f"own = {f.operand(first)}")
+    terms = f.polynomial(f.exprs[0])
+    lines = [f"own = {f.operand(0)}"]
     if degree:
         lines += [f"catch_up(s, own, {degree})", "differs = False"]
         terms += ["0.0"] * (degree + 1 - len(terms))
@@ -26,13 +21,13 @@ def definition(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) ->
     else:
         lines += [f"differs = s.value[own] != {terms[0]}", f"s.value[own] = {terms[0]}"]
     lines += [*f.sum_along_flow(f.exprs[0]), "differs |= store(s, own)"] if is_sensitive else []
-    return lines + when("differs", [f"tell_readers(s, {f.place(first + 1)})"])
+    return lines + when("differs", [f"tell_readers(s, {f.place(1)})"])
 
 
-def flow(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) -> list[str]:
+def flow(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
     """Its state, and the readers of that."""
-    (lines, first), terms = _listening(f, may_sleep), f.flow_terms(f.exprs[0])
-    lines += [f"own = {f.operand(first)}", f"catch_up(s, own, {degree})", "before, differs = slope_of(s, own), False"]
+    terms = f.flow_terms(f.exprs[0])
+    lines = [f"own = {f.operand(0)}", f"catch_up(s, own, {degree})", "before, differs = slope_of(s, own), False"]
     lines.append(f"watch_finite(s, {' + '.join(terms)})")
     terms += ["0.0"] * (degree - len(terms))
     lines += [f"differs |= set_term(s, own, {power}, {term})" for power, term in enumerate(terms, 1)]
@@ -40,13 +35,13 @@ def flow(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) -> list[
         future = f.sum_along_flow(f.exprs[0])
         lines += [*future, "integrate_sum(s)"] if future else []
         lines.append(f"differs |= carry_derivative(s, own, before, {bool(future)})")
-    return lines + when("differs", [f"tell_readers(s, {f.place(first + 1)})"])
+    return lines + when("differs", [f"tell_readers(s, {f.place(1)})"])
 
 
-def integrand(f: Formulas, may_sleep: bool, degree: int, is_sensitive: bool) -> list[str]:
+def integrand(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
     """Its quantity, and the row of its integral."""
-    (lines, first), terms = _listening(f, may_sleep), f.polynomial(f.exprs[0], exact=True)
-    lines += [f"own, row = {f.operand(first)}, {f.operand(first + 1)}", f"integrate(s, own, row, {degree})"]
+    terms = f.polynomial(f.exprs[0], exact=True)
+    lines = [f"own, row = {f.operand(0)}, {f.operand(1)}", f"integrate(s, own, row, {degree})"]
     lines += [f"watch_finite(s, {' + '.join(terms)})", f"change_integrand(s, own, row, {terms[0]})"]
     lines += [f"set_term(s, own, {power}, {term})" for power, term in enumerate(terms) if power]
     return lines + ([*f.sum_along_flow(f.exprs[0]), "store(s, own)"] if is_sensitive else [])
@@ -65,12 +60,9 @@ def guard(f: Formulas, activity: str, degree: int, moves: bool, is_awaited: bool
         judge = [f"judge_line(s, j, {leaf}, {value}, {terms[1] if degree else 0.0}, {size}, {events})"]
     else:
         judge = [f"judge_level(s, j, {value}, {size}, {events})"]
-    judge += [f"include_list(s, s.stale, after_list(s, {events}))"] * is_awaited
+    judge += [f"tell_readers(s, after_list(s, {events}))"] * is_awaited
     judge, f.lines = f.lines + judge, []
-    if not active:
-        return lines + judge
-    lines += [f"is_active = {active}", "set_awake(s, cell, is_active)", *when("is_active", judge)]
-    return lines + block("else:", [f"unschedule(s, {leaf})"] * moves)
+    return lines + when(active, judge) + block("else:", [f"unschedule(s, {leaf})"] * (moves and bool(active)))
 
 
 def awaited(f: Formulas, activity: str) -> list[str]:
@@ -92,6 +84,12 @@ def condition(f: Formulas, activity: str, logic: Condition, toggles: bool) -> li
 
     truth = f"({holds(logic)} != (s.mode[{f.operand(first)}] == 1))" if toggles else holds(logic)
     return [f"return {active} & {truth}" if active else f"return {truth}"]
+
+
+def sign_test(f: Formulas, activity: str) -> list[str]:
+    """When the event is feasible, its one guard, and a bit for each sign that sets it off."""
+    active, first = is_active(f, activity, 0)
+    return [f"return {active or True} & has_sign(s, {f.operand(first)}, {f.operand(first + 1)})"]
 
 
 def timer(f: Formulas) -> list[str]:
@@ -165,11 +163,15 @@ def arm(f: Formulas, is_absolute: bool, is_sensitive: bool) -> list[str]:
 
 
 def move(f: Formulas) -> list[str]:
-    """The mode variable, its new value unless that is computed, the cells that it changes and the events that it may."""
-    target, cells = (f"int({f.code(f.exprs[0], exact=True)})", 1) if f.exprs else (f.operand(1), 2)
-    lines = [f"s.mode[{f.operand(0)}] = {target}", f"include_list(s, s.stale, {f.place(cells)})"]
-    lines += [f"events = after_list(s, {f.place(cells)})", "include_list(s, s.ready, events)"]
-    return [*lines, "return after_list(s, events)"]
+    """The mode variable, its new value and the lists of `enter_mode`."""
+    lines = [f"s.mode[{f.operand(0)}] = {f.operand(1)}", f"enter_mode(s, {f.place(2)})"]
+    return [*lines, f"return after_list(s, after_list(s, {f.place(2)}))"]
+
+
+def computed_move(f: Formulas) -> list[str]:
+    """The mode variable, and the place of a table that has those of the lists for each value."""
+    lines = [f"s.mode[{f.operand(0)}] = new = int({f.code(f.exprs[0], exact=True)})"]
+    return [*lines, f"enter_mode(s, code[{f.operand(1)} + new])", f"return {f.place(2)}"]
 
 
 def snap(f: Formulas, degree: int) -> list[str]:

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.network import bodies
-from shs.engine.network.instructions import Body, Instructions, member_list
+from shs.engine.network.instructions import Body, Instructions, governing, member_list
 from shs.engine.symbolic.automaton import Context, Event, tests_of
 from shs.engine.symbolic.degrees import degree
 from shs.engine.symbolic.functions import Pick
@@ -62,14 +62,15 @@ class Cells:
         moving = (j for j, guard in enumerate(automaton.guards) if automaton.moves(guard.expr))
         self.leaves = {j: leaf for leaf, j in enumerate(moving)}
         self.guard_degrees = [degree(cell.expr, self.quantities.degrees) for cell in self.guards]
-        self._readers: dict[Hashable, list[int]] = defaultdict(list)  # of a quantity, or of a guard's cell
+        self._readers: dict[tuple[Hashable, int], list[int]] = defaultdict(list)  # by a quantity or a guard, and port
+        self._ports: dict[Symbol, list[tuple[int, list[frozenset[int]]]]] = defaultdict(list)
         self._cells_by_mode: dict[Symbol, list[tuple[int, Cases]]] = defaultdict(list)
         self._events_by_mode: dict[Symbol, list[tuple[int, Event]]] = defaultdict(list)
         self._testers: dict[int, list[int]] = defaultdict(list)
         self._moves: dict[Hashable, list[int]] = {}
         self._derivative_degrees: dict[int, int] = {}
         self._link()
-        self.code = [instructions.place(self._instruction(cell)) for cell in self.cells]
+        self.code = [instructions.handle(self._instruction(cell)) for cell in self.cells]
 
     def _narrowed(self, expr: Expr) -> Expr:
         return self.quantities.narrowed(expr, along_flow=True)
@@ -106,11 +107,30 @@ class Cells:
         for mode, values in {pair for context in cell.contexts for pair in context}:
             yield mode, tuple(value in values for value in range(len(modes[mode].names)))
 
+    def _modes_by_source(self, cell: Cell) -> tuple[Symbol | None, dict[Hashable, frozenset[int]]]:
+        """If one mode variable governs the cell, that; and the values of it at which each source matters."""
+        expr, modes = cell.expr, self.automaton.modes
+        sources = cell.inputs if cell.body is bodies.awaited else [s for s in expr.free_symbols if s not in modes]
+        changing = [each for each in sources if isinstance(each, Cell) or not self.quantities.is_fixed(each)]
+        if isinstance(expr, Pick) and expr.args[0] in modes and not cell.contexts:
+            cases = [case.free_symbols for case in expr.args[1:]]
+            return expr.args[0], {s: frozenset(k for k, case in enumerate(cases) if s in case) for s in changing}
+        mode, values = governing(cell.contexts) or (None, frozenset())
+        return mode, dict.fromkeys(changing, values)
+
+    def _listen(self, cell: Cell) -> None:
+        """Sources that matter in the same modes share a port. The second also takes all that are left."""
+        mode, by_source = self._modes_by_source(cell)
+        first, *others = sorted({*by_source.values()}, key=sorted) or [frozenset()]
+        for source, values in by_source.items():
+            self._readers[source, values != first].append(cell.index)
+        if mode is not None:
+            self._ports[mode].append((cell.index, [first, frozenset().union(*others)]))
+
     def _link(self) -> None:
         for index, cell in enumerate(self.cells):
             cell.index = index
-            for source in cell.inputs if cell.body is bodies.awaited else cell.expr.free_symbols:
-                self._readers[source].append(index)
+            self._listen(cell)
             for mode, cases in self._mode_cases(cell):
                 self._cells_by_mode[mode].append((index, cases))
         for number, event in enumerate(self.automaton.events):
@@ -121,16 +141,18 @@ class Cells:
                 self._testers[test.guard].append(number)
 
     def readers(self, source: Hashable) -> list[int]:
-        return member_list(self._readers[source])
+        return member_list(self._readers[source, 0], self._readers[source, 1])
 
-    def touched_by(self, mode: Symbol, sources: frozenset[int], targets: frozenset[int]) -> list[int]:
-        """The list of the cells that such a change of mode makes stale, and that of the events that it may set off."""
-        if (mode, sources, targets) not in self._moves:
-            count, by_mode = len(self.automaton.modes[mode].names), self._cells_by_mode[mode]
-            cells = (index for index, cases in by_mode if len({cases[value] for value in sources | targets}) > 1)
-            events = (number for number, event in self._events_by_mode[mode] if targets & event.sources(mode, count))
-            self._moves[mode, sources, targets] = member_list(cells) + member_list(events)
-        return self._moves[mode, sources, targets]
+    def entering(self, mode: Symbol, sources: frozenset[int], target: int) -> list[int]:
+        """The lists of `enter_mode`, for such a change."""
+        if (mode, sources, target) not in self._moves:
+            count, by_mode, ports = len(self.automaton.modes[mode].names), self._cells_by_mode[mode], self._ports[mode]
+            stale = (index for index, cases in by_mode if any(cases[value] != cases[target] for value in sources))
+            deaf = ([index for index, values in ports if target not in values[port]] for port in range(2))
+            events = (number for number, event in self._events_by_mode[mode] if target in event.sources(mode, count))
+            cells = member_list(stale, (index for index, _ in ports), *deaf)
+            self._moves[mode, sources, target] = cells + member_list(events)
+        return self._moves[mode, sources, target]
 
     def recalled(self, j: int) -> list[int]:
         """As `recall_guard` reads it: the guard's cell, and the nearest of the moving definitions within it."""
@@ -157,21 +179,16 @@ class Cells:
         if cell.body is bodies.awaited:
             _, start = self.instructions.shape("cell", cell.body, [], activity)
             return [*start, *modes, cell.inputs[0].number, cell.number]
-        j, is_awaited = cell.number, bool(self._readers[cell])
+        j, is_awaited = cell.number, bool(self._readers[cell, 0])
         options = activity, self.guard_degrees[j], j in self.leaves, is_awaited
         _, start = self.instructions.shape("cell", cell.body, [cell.expr], *options)
         leaf, waiting = [self.leaves[j]] if j in self.leaves else [], self.readers(cell) * is_awaited
         return [*start, *modes, j, *leaf, *member_list(self._testers[j]), *waiting]
 
     def _keeper(self, cell: Cell, own: Symbol) -> list[int]:
-        quantities, expr, listening = self.quantities, cell.expr, []
-        if isinstance(expr, Pick) and expr.args[0] in self.automaton.modes:
-            reading = [value for value, case in enumerate(expr.args[1:]) if not quantities.is_fixed(case)]
-            is_plain = self.automaton.modes.keys().isdisjoint(sympy.Tuple(*expr.args[1:]).free_symbols)
-            if is_plain and len(reading) < len(expr.args) - 1:
-                listening = self.instructions.among(expr.args[0], reading)
-        options = bool(listening), quantities.degrees.get(own, 0), own in quantities.sensitive
+        quantities, expr = self.quantities, cell.expr
+        options = quantities.degrees.get(own, 0), own in quantities.sensitive
         shape, start = self.instructions.shape("cell", cell.body, [expr], *options)
         self.note_derivative(quantities.index[own], shape.weight_degrees, start[1:], cell.body is bodies.flow)
         rest = [cell.number] if cell.body is bodies.integrand else self.readers(own)
-        return [*start, *listening, quantities.index[own], *rest]
+        return [*start, quantities.index[own], *rest]

@@ -13,6 +13,7 @@ from shs.engine.symbolic.automaton import Context
 
 Body = Callable[..., list[str]]  # prints a shape, from its `Formulas` and its options
 END = 0  # of a list of actions
+SHAPE_BITS = 16
 
 
 @dataclass
@@ -23,13 +24,22 @@ class Shape:
     weight_degrees: dict[int, int] = field(default_factory=dict)
 
 
-def member_list(members: Iterable[int]) -> list[int]:
-    """As `shs.engine.network.runtime.queues.include_list` reads it."""
-    words: dict[int, int] = defaultdict(int)
-    for member in members:
-        words[member >> 6] |= 1 << (member & 63)
-    signed = ((word, bits - (bits >> 63 << 64)) for word, bits in sorted(words.items()) or [(0, 0)])
-    return [1 + 2 * max(len(words), 1), *(number for pair in signed for number in pair)]
+def member_list(*columns: Iterable[int]) -> list[int]:
+    """As `shs.engine.network.runtime.queues` reads it: a row for each word, with the bits of each column."""
+    rows: dict[int, list[int]] = defaultdict(lambda: [0] * len(columns))
+    for column, members in enumerate(columns):
+        for member in members:
+            rows[member >> 6][column] |= 1 << (member & 63)
+    signed = [[word, *(bits - (bits >> 63 << 64) for bits in rows[word])] for word in sorted(rows) or [0]]
+    return [1 + len(signed) * (1 + len(columns)), *(number for row in signed for number in row)]
+
+
+def governing(contexts: Iterable[Context]) -> tuple[Symbol, frozenset[int]] | None:
+    """If the contexts are just some values of one mode variable."""
+    modes = {mode for context in contexts for mode, _ in context}
+    if len(modes) != 1 or not all(contexts):
+        return None
+    return modes.pop(), frozenset().union(*(values for context in contexts for _, values in context))
 
 
 class Instructions:
@@ -55,6 +65,10 @@ class Instructions:
         self.code += words
         return len(self.code) - len(words)
 
+    def handle(self, instruction: Sequence[int]) -> int:
+        """Place one of a cell or a test. Its shape goes in the handle, where it is known a load earlier."""
+        return (self.place(instruction[1:]) - 1) << SHAPE_BITS | instruction[0]
+
     def among(self, mode: Symbol, values: Iterable[int]) -> list[int]:
         """The operands of `is_in`."""
         return [self.automaton.variables[mode].index, sum(1 << value for value in set(values))]
@@ -64,9 +78,8 @@ class Instructions:
         contexts = frozenset(contexts)
         if not all(contexts):
             return "always", []
-        pairs = [pair for context in contexts for pair in context]
-        if len(pairs) == len(contexts) and len({mode for mode, _ in pairs}) == 1:
-            return "in modes", self.among(pairs[0][0], (value for _, values in pairs for value in values))
+        if found := governing(contexts):
+            return "in modes", self.among(*found)
         if contexts not in self._contexts:
             rows = sorted(sorted(self.among(*pair) for pair in context) for context in contexts)
             words = (word for row in rows for part in ([len(row)], *row) for word in part)

@@ -85,7 +85,7 @@ class NetworkLayout(Layout):
                 "recent_gaps": ("f8", HISTORY),
                 "notes": (record_type(NOTE), 2),
                 "stale": _bits(n["cell_count"]),
-                "awake": ("i8", n["cell_count"] // 64 + 1),
+                "listening": ("i8", n["cell_count"] // 64 + 1, 2),
                 "ready": _bits(events),
                 "value": ("f8", n["quantities"]),  # `x` is current only at a pause, and `d` only if it does not move
                 "motions": (record_type(_SINCE | {"terms": ("f8", n["degree"] + 1)}), n["quantities"]),
@@ -139,7 +139,7 @@ class NetworkLayout(Layout):
         s.no_event, s.width, s.has_gradients = len(self.events), self.width, n["gradients"] > 0
         s.curve_count, s.moving_count = n["curves"] > 0, n["moving_count"]
         s.first_user_event = sum(origin in ("input", "switch") for origin in self.event_origins)
-        s.awake[:] = -1
+        s.listening[:] = -1
         for name in _CONSTANTS:
             s[name] = n[name]
         for name, values in self.tables.items():

@@ -21,7 +21,7 @@ class Slot(NamedTuple):
 
 
 class _Outline(NamedTuple):
-    """`fillers` are the slots in their order, each with its operand. A part with no `parts` is a slot or stays as it is."""
+    """`fillers` are the slots in order, each with its operand. One with no `parts` is a slot, or stays as it is."""
 
     text: str
     fillers: tuple[tuple[Slot, int], ...]

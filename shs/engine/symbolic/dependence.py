@@ -251,7 +251,8 @@ class Dependence:
         """Two events that each prevent the other, one of them timed by a clock: their order decides the future."""
         automaton = self.automaton
         leaving = [(index, e.move[0]) for index, e in enumerate(automaton.events) if e.origin is Origin.USER and e.move]
-        for i, j, mode in ((i, j, mode) for i, mode in leaving for j in self._movers[mode] if j > i):
+        rivals = ((i, j, mode) for i, mode in leaving for j in self._movers[mode] if j > i)
+        for i, j, mode in rivals:
             first, second = automaton.events[i], automaton.events[j]
             assert first.move and second.move
             first_modes, second_modes = (e.sources(mode, len(automaton.modes[mode].names)) for e in (first, second))

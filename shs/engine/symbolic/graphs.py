@@ -34,7 +34,7 @@ class Graph:
         return graph
 
     def spread(self, marks: Mapping[Hashable, int]) -> dict[Hashable, int]:
-        """For each node that is reached, the bits of all marked nodes that reach it. Each link is followed once or twice.
+        """For each node that is reached, the bits of all marked nodes that reach it.
 
         This is Kosaraju's algorithm, which meets each group of nodes that reach one another after those that reach it.
         """

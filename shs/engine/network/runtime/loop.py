@@ -31,7 +31,7 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
                 while stale.words[word] != 0:
                     cell = 64 * word + lowest_bit(stale.words[word])
                     stale.words[word] &= stale.words[word] - 1
-                    update(s, cell, s.cell_code[cell])
+                    update(s, s.cell_code[cell])
                 stale.summary[group] &= stale.summary[group] - 1
             group += 1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shs.engine.runtime.intrinsics import Array, Path, choose, lowest_bit, rarely, to_bits, unrolled
+from shs.engine.runtime.intrinsics import Array, Hook, Path, choose, lowest_bit, rarely, to_bits, unrolled
 
 NEVER = 2**63 - 1  # the key of a leaf that is not in the tree
 
@@ -45,34 +45,49 @@ def first_member(bits: Array) -> int:
 
 
 def after_list(s: Path, at: int) -> int:
-    """A list of members in `code` is its length, and then one or more pairs of a word and its bits."""
+    """A list in `code` is its length, and then one or more rows. Each has a word of a set, and some of its bits."""
     return at + s.code[at]
 
 
-def _include_pair(s: Path, bits: Array, at: int, only_awake: bool) -> None:
-    word = s.code[at]
-    include_word(bits, word, s.code[at + 1] & s.awake[word] if only_awake else s.code[at + 1])
+def _for_rows(s: Path, at: int, width: int, function: Hook) -> None:
+    function(s, s.code[at + 1], at + 2)
+    row = at + 1 + width
+    while rarely(row < after_list(s, at)):
+        function(s, s.code[row], row + 1)
+        row += width
 
 
-def _include_pairs(s: Path, bits: Array, at: int, only_awake: bool) -> None:
-    _include_pair(s, bits, at + 1, only_awake)
-    place = at + 3
-    while rarely(place < after_list(s, at)):
-        _include_pair(s, bits, place, only_awake)
-        place += 2
+def _offer(s: Path, word: int, at: int) -> None:
+    include_word(s.ready, word, s.code[at])
 
 
-def include_list(s: Path, bits: Array, at: int) -> None:
-    _include_pairs(s, bits, at, False)
+def _spoil(s: Path, word: int, at: int) -> None:
+    include_word(s.stale, word, (s.code[at] & s.listening[word, 0]) | (s.code[at + 1] & s.listening[word, 1]))
+
+
+def _retune(s: Path, word: int, at: int) -> None:
+    include_word(s.stale, word, s.code[at])
+    for port in range(2):
+        s.listening[word, port] = (s.listening[word, port] | s.code[at + 1]) ^ s.code[at + 2 + port]
+
+
+def offer_events(s: Path, at: int) -> None:
+    """The listed events may be ready."""
+    _for_rows(s, at, 2, _offer)
 
 
 def tell_readers(s: Path, at: int) -> None:
-    """The listed cells become stale, but for those that read nothing in their present mode."""
-    _include_pairs(s, s.stale, at, True)
+    """A cell has two ports for what it reads, and in some modes it ignores one or both. A row has bits for each."""
+    _for_rows(s, at, 3, _spoil)
 
 
-def set_awake(s: Path, cell: int, is_awake: bool) -> None:
-    s.awake[cell >> 6] = (s.awake[cell >> 6] | _bit(cell)) ^ choose(is_awake, 0, _bit(cell))
+def enter_mode(s: Path, at: int) -> None:
+    """A row has the cells that become stale, all that the mode governs, and for each port those that now ignore it.
+
+    The list of the events that may become ready follows.
+    """
+    _for_rows(s, at, 5, _retune)
+    offer_events(s, after_list(s, at))
 
 
 def _set_key(s: Path, leaf: int, key: int) -> None:

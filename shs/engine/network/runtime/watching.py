@@ -5,7 +5,7 @@ and could leave. The leaves of the tree are the guards that move, then the timer
 """
 
 from shs.engine.network.runtime.motion import time_since
-from shs.engine.network.runtime.queues import include, include_list, schedule, unschedule
+from shs.engine.network.runtime.queues import include, offer_events, schedule, unschedule
 from shs.engine.runtime.basics import INFINITY
 from shs.engine.runtime.clocks import AT_HORIZON, SAME_TIME, is_due, later, remaining
 from shs.engine.runtime.guards import carry_curves, find_curve_roots, watch_curve, watch_level, watch_line
@@ -30,6 +30,12 @@ def is_in_any(s: Path, at: int) -> bool:
         found |= holds
         place += 1 + 2 * s.code[place]
     return found
+
+
+def has_sign(s: Path, j: int, signs: int) -> bool:
+    """Just afterwards. The bits of `signs` stand for −1, 0 and 1."""
+    side = s.guards[j].side
+    return signs & (choose(side < 0.0, 1, 0) | choose(side == 0.0, 2, 0) | choose(side > 0.0, 4, 0)) != 0
 
 
 def forget_guard(s: Path, j: int) -> None:
@@ -65,7 +71,7 @@ def _pass_on(s: Path, j: int, old_side: float, events: int) -> None:
     if guard.on_zero:
         _list_zero(s, j)
     if guard.on_zero or not old_side * guard.side > 0.0:
-        include_list(s, s.ready, events)
+        offer_events(s, events)
 
 
 def _expect_root(s: Path, leaf: int, early: float) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from shs.engine import status
 from shs.engine.kernel import LANES
+from shs.engine.network.layout import CACHE_LINE
 from shs.errors import RunError, ShsError
 from shs.simulation.fields import Fields
 from shs.simulation.machine import TURN, Floats, Machine, Note, Paths, Program, Trials, copies, notes_of
@@ -17,7 +18,6 @@ from shs.simulation.stalls import StallWatch
 Block = tuple[Floats, int, dict[int, Note]]  # the results of some paths, their number of events, and their notes
 
 _MOST_DOUBTED = 0.25  # if a sprint leaves a larger share of its paths undone, the model gets no more sprints
-_CACHE_LINE = 64
 
 
 def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
@@ -94,8 +94,8 @@ def _run_in_lanes(program: Program, paths: Paths, thetas: Floats, stop: threadin
 
 def _aligned(words: NDArray[Any]) -> NDArray[Any]:
     """A copy that begins at a cache line, so that no vector lies across two."""
-    room = np.empty(words.nbytes + _CACHE_LINE, np.uint8)
-    first = -room.ctypes.data % _CACHE_LINE
+    room = np.empty(words.nbytes + CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % CACHE_LINE
     copy = room[first : first + words.nbytes].view(words.dtype).reshape(words.shape)
     copy[:] = words
     return copy

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shs.engine import status
 from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel, widened
 from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME, is_fixed
-from shs.engine.network.layout import NetworkLayout, derivatives_in, used_bytes
+from shs.engine.network.layout import CACHE_LINE, NetworkLayout, derivatives_in, used_bytes
 from shs.engine.structure import Derivatives, Structure
 from shs.model import Model
 from shs.simulation.failures import failure
@@ -128,9 +128,10 @@ Paths = range | Trials
 def copies(memory: NDArray[Any], count: int) -> NDArray[Any]:
     """Of an array of one record, by its bytes: numpy would copy field by field."""
     if (used := used_bytes(memory)) < memory.nbytes:
-        copy = np.zeros(count, memory.dtype)
-        copy.view(np.uint8).reshape(count, -1)[:, :used] = memory.view(np.uint8)[:used]
-        return copy
+        room = np.zeros(count * memory.nbytes + CACHE_LINE, np.uint8)
+        copy = room[-room.ctypes.data % CACHE_LINE :][: count * memory.nbytes]
+        copy.reshape(count, -1)[:, :used] = memory.view(np.uint8)[:used]
+        return copy.view(memory.dtype)
     return np.frombuffer(bytearray(memory.tobytes() * count), memory.dtype)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from shs.engine.layout import ARRIVAL, FIXED, GUARD, HISTORY, NOTE, SCALARS, TRUTH, Layout, record_type
 
 KINDS = ("theta", "c", "x", "u", "count", "d")  # the first parts of `value`, each also a field of its own
+CACHE_LINE = 64  # bytes
 
 _COUNTS = ("stream_count", "count_count", "cell_count", "term_count", "integral_count", "metric_integral_count")
 _CONSTANTS = (
@@ -30,10 +31,9 @@ _SCALARS = {
     **dict.fromkeys(_CONSTANTS, FIXED),
 }
 _SINCE = {"since": "f8", "since_low": "f8"}
-_GUARD = {
-    **{name: GUARD[name] for name in ("side", "sign", "slope", "on_zero", "slack", "met_at")},
+_LINE_FIELDS = "side", "sign", "slope", "on_zero", "slack", "met_at", "used_at", "can_tie"  # they fill a cache line
+_WATCH = {  # what else is kept of a guard
     **_SINCE,
-    **{name: GUARD[name] for name in ("used_at", "can_tie")},
     "is_listed": TRUTH,  # among `zeros`
     "is_unchecked": TRUTH,
     "is_cleared": TRUTH,  # θ does not move it off zero, and will not
@@ -52,8 +52,12 @@ def _bits(members: int) -> np.dtype[Any]:
     return record_type({"summary": ("i8", members // 4096 + 1), "words": ("i8", members // 64 + 1)})
 
 
-def _with_parts(record: np.dtype[Any], sizes: dict[str, int]) -> np.dtype[Any]:
-    fields, offset = {name: field[:2] for name, field in (record.fields or {}).items()}, 0
+def _arranged(record: np.dtype[Any], sizes: dict[str, int]) -> np.dtype[Any]:
+    """Each array begins at a cache line, and `value` gets its parts."""
+    fields, end, offset = {}, 0, 0
+    for name in record.names or ():
+        fields[name] = record[name], end + (-end % CACHE_LINE if record[name].shape else 0)
+        end = fields[name][1] + record[name].itemsize
     for kind in KINDS:
         fields[kind] = np.dtype(("f8", (sizes[kind],))), fields["value"][1] + 8 * offset
         offset += sizes[kind]
@@ -94,7 +98,8 @@ class NetworkLayout(Layout):
                 "stream": ("u8", n["u"]),
                 "key": ("u8", n["u"]),
                 "drawn_at": ("i8", n["u"]),
-                "guards": (record_type(_GUARD | GUARD if n["curves"] else _GUARD), n["guards"]),
+                "guards": (record_type({k: GUARD[k] for k in (GUARD if n["curves"] else _LINE_FIELDS)}), n["guards"]),
+                "watches": (record_type(_WATCH), n["guards"]),
                 "zeros": ("i8", n["guards"]),  # guards that have been on zero since the last step
                 "unchecked": ("i8", n["guards"]),  # of those, the ones that may tie
                 "met": ("i8", n["guards"]),  # and those that motion has met, until they are snapped
@@ -129,7 +134,7 @@ class NetworkLayout(Layout):
                 "entries": (record_type({"parameter": "i8", "terms": ("f8", terms)}), n["entries"]),
             }
         )
-        return _with_parts(record, n)
+        return _arranged(record, n)
 
     def blank(self, lanes: int = 1, is_sprint: bool = False) -> NDArray[Any]:
         assert lanes == 1
@@ -146,7 +151,7 @@ class NetworkLayout(Layout):
             if len(values):
                 (s.timers["vector"] if name == "timer_vectors" else s[name])[: len(values)] = values
         for name, values in self.guard_tables.items():
-            s.guards[name][: len(values)] = values
+            (s.watches if name in _WATCH else s.guards)[name][: len(values)] = values
         return memory
 
 

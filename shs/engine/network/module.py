@@ -91,7 +91,7 @@ def _event_tables(actions: Actions, zero_vector: int) -> dict[str, list[Any]]:
         "event_clock": [actions.clocks.get(index, -1) for index in range(len(events))],
         "event_guards": [tests + [-1] * (width - len(tests)) for tests in tested],
         "event_counts": [int(event.origin in (Origin.INPUT, Origin.USER)) for event in events],
-        "event_test": [actions.instructions.handle(actions.test(*each)) for each in enumerate(events)],
+        "event_test": actions.instructions.handles([actions.test(*each) for each in enumerate(events)]),
         "event_actions": [actions.placed(actions.firing(*each)) for each in enumerate(events)],
         "clock_event": [*leaves, *actions.clocks, len(events)],
         "timer_vectors": [
@@ -123,7 +123,7 @@ def generate_network(
     terms = [cell for cell in cells.cells if cell.body is bodies.integrand]
     guard_tables = _guard_tables(actions, dependence)
     tables = _event_tables(actions, zero_vector) | {
-        "cell_code": cells.code,
+        "cell_code": cells.handles,
         "moving": [quantities.index[state] for state in automaton.flows if state not in quantities.integrals],
         "integrands": [[quantities.index[cell.own], cell.number] for cell in terms],
         "integrals": [quantities.index[state] for state in quantities.integrals],

@@ -60,13 +60,13 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
         first = len(s.guards)
         for k in range(s.unchecked_count):
             j = s.unchecked[k]
-            guard = s.guards[j]
-            guard.is_unchecked = False
+            guard, watch = s.guards[j], s.watches[j]
+            watch.is_unchecked = False
             if guard.on_zero and guard.used_at != s.instant and not s.notes[TIE].seen:
-                perform(s, guard.derivative, data)
+                perform(s, watch.derivative, data)
                 if _sum_stands_out(s, 0, 0):
                     first = min(first, j)
-                guard.is_cleared = not _sum_stands_out(s, 0, s.derivative_degree)
+                watch.is_cleared = not _sum_stands_out(s, 0, s.derivative_degree)
                 discard_sum(s)
         s.unchecked_count = 0
         if first < len(s.guards):
@@ -82,7 +82,7 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
 
     def time_by_guard(s: Path, j: int, data: Array) -> None:
         guard = s.guards[j]
-        perform(s, guard.derivative, data)
+        perform(s, s.watches[j].derivative, data)
         if rarely(s.fired and guard.used_at != s.instant) and _sum_stands_out(s, 0, 0):
             note(s, TIE, j, -1)
         guard.used_at = s.instant

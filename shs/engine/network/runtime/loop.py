@@ -45,9 +45,9 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
 
     def snap(s: Path, data: Array) -> None:
         for k in range(s.met_count):
-            guard = s.guards[s.met[k]]
-            if guard.on_zero and guard.snap:
-                perform(s, guard.snap, data)
+            guard, actions = s.guards[s.met[k]], s.watches[s.met[k]].snap
+            if guard.on_zero and actions:
+                perform(s, actions, data)
                 guard.slack = 0.0
         s.met_count = 0
 

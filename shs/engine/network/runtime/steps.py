@@ -17,7 +17,7 @@ def _reach(s: Path, leaf: int) -> int:
 
 def recall_guard(s: Path, j: int) -> None:
     """It is judged anew, from the definitions that move within it."""
-    at = s.guards[j].cells
+    at = s.watches[j].cells
     for k in range(s.code[at]):
         include(s.stale, s.code[at + 1 + k])
 
@@ -26,9 +26,9 @@ def recall_guard(s: Path, j: int) -> None:
 def _recall_zeros(s: Path) -> None:
     """A guard that rests on zero, and that θ cannot move off it, stays so until what it reads changes."""
     for k in range(s.listed_count):
-        guard = s.guards[s.zeros[k]]
-        guard.is_listed = False
-        could_tie = s.has_gradients and guard.can_tie and not guard.is_cleared and not s.notes[TIE].seen
+        guard, watch = s.guards[s.zeros[k]], s.watches[s.zeros[k]]
+        watch.is_listed = False
+        could_tie = s.has_gradients and guard.can_tie and not watch.is_cleared and not s.notes[TIE].seen
         if guard.on_zero and (guard.side != 0.0 or could_tie):
             recall_guard(s, s.zeros[k])
     s.listed_count = 0

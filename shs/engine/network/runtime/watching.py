@@ -45,20 +45,19 @@ def forget_guard(s: Path, j: int) -> None:
 
 def doubt_guard(s: Path, j: int) -> None:
     """It is to be checked for a tie."""
-    guard = s.guards[j]
-    guard.is_cleared = False
-    if guard.can_tie and not guard.is_unchecked:
-        guard.is_unchecked, s.unchecked[s.unchecked_count] = True, j
+    watch = s.watches[j]
+    watch.is_cleared = False
+    if s.guards[j].can_tie and not watch.is_unchecked:
+        watch.is_unchecked, s.unchecked[s.unchecked_count] = True, j
         s.unchecked_count += 1
 
 
 @called
 def _list_zero(s: Path, j: int) -> None:
-    guard = s.guards[j]
-    if not guard.is_listed:
-        guard.is_listed, s.zeros[s.listed_count] = True, j
+    if not s.watches[j].is_listed:
+        s.watches[j].is_listed, s.zeros[s.listed_count] = True, j
         s.listed_count += 1
-    if guard.met_at == s.instant:
+    if s.guards[j].met_at == s.instant:
         s.met[s.met_count] = j
         s.met_count += 1
     if s.has_gradients:
@@ -90,8 +89,7 @@ def judge_level(s: Path, j: int, value: float, size: float, events: int) -> None
 
 @called
 def judge_line(s: Path, j: int, leaf: int, value: float, slope: float, size: float, events: int) -> None:
-    guard = s.guards[j]
-    old_side, span = guard.side, time_since(s, guard)
+    old_side, span = s.guards[j].side, time_since(s, s.watches[j])
     s.root, s.slip = INFINITY, choose(s.fresh, ROUND_OFF * span, 0.0)
     watch_line(s, j, value, slope, size)
     _expect_root(s, leaf, s.root * (_EARLY_FOR_LINES + 2.0 * ROUND_OFF * size / abs(value)))
@@ -101,7 +99,7 @@ def judge_line(s: Path, j: int, leaf: int, value: float, slope: float, size: flo
 @called
 def leave_curve(s: Path, j: int) -> None:
     """Before its row of `v` is filled anew."""
-    span, s.curves[0] = time_since(s, s.guards[j]), j
+    span, s.curves[0] = time_since(s, s.watches[j]), j
     if span > 0.0:
         carry_curves(s, span, ROUND_OFF)
     s.guards[j].is_watched = False

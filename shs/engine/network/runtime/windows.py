@@ -18,9 +18,9 @@ def clear(s: Path, thetas: Array) -> None:
     for clock in range(len(s.due)):
         s.timers[clock].is_due = False
     for j in range(len(s.guards)):
-        guard = s.guards[j]
-        guard.slack = guard.since = guard.since_low = 0.0
-        guard.on_zero = guard.is_listed = guard.is_unchecked = False
+        guard, watch = s.guards[j], s.watches[j]
+        guard.slack = watch.since = watch.since_low = 0.0
+        guard.on_zero = watch.is_listed = watch.is_unchecked = False
         if s.curve_count:
             guard.travel, guard.is_watched = 0.0, False
     for quantity in range(len(s.motions)):

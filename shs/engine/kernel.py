@@ -143,9 +143,10 @@ def _compile(source: str, layout: Layout, lanes: int, is_sprint: bool) -> bytes:
     with stage("translating the kernel"):
         module = str(translate(_entry_of(source), layout.blank(lanes, is_sprint)[0, ...]))
     fields = {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)}
-    header = {"source": source, "layout": fields, "is_network": isinstance(layout, NetworkLayout)}
+    is_network = isinstance(layout, NetworkLayout)
+    header = {"source": source, "layout": fields, "is_network": is_network}
     with stage("making machine code"):
-        return json.dumps(header).encode() + b"\n" + native.compile_object(module, lanes)
+        return json.dumps(header).encode() + b"\n" + native.compile_object(module, lanes, is_network)
 
 
 def _load(stored: bytes) -> Kernel:

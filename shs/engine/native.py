@@ -45,8 +45,8 @@ def _machine() -> Any:
     return target.create_target_machine(llvm.get_host_cpu_name(), features, opt=2, codemodel="jitdefault", jit=True)
 
 
-def compile_object(source: str, lanes: int) -> bytes:
-    """The object code of a module of LLVM IR."""
+def compile_object(source: str, lanes: int, has_short_loops: bool = False) -> bytes:
+    """The object code of a module of LLVM IR. Short loops are not worth unrolling or putting in vectors."""
     with _LOCK:
         machine = _machine()
         if "windows" in machine.triple:  # A large frame would call __chkstk, which LLVM's loader may not find.
@@ -54,7 +54,10 @@ def compile_object(source: str, lanes: int) -> bytes:
         module = llvm.parse_assembly(source + _link_check(source))
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
-        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        if has_short_loops:
+            options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+        builder = llvm.create_pass_builder(machine, options)
         builder.getModulePassManager().run(module, builder)
         if lanes > 1:  # or a blend and its store would become a masked store, which is very slow on AMD's processors
             module = llvm.parse_assembly(str(module).replace("  store <", "  store volatile <"))

@@ -75,7 +75,7 @@ def watch_finite(s: Path, value: float) -> None:
 
 def carry_derivative(s: Path, state: int, old_flow: float, has_sum: bool) -> bool:
     """After a change of the flow. With `has_sum`, the sum holds the future of x′. Says whether x′ has changed."""
-    if not (has_sum or s.shifted):
+    if not (has_sum or (s.shifted and old_flow != slope_of(s, state))):
         return False
     add_present(s, state, 1.0)
     add_present(s, s.time_vector, old_flow - slope_of(s, state))

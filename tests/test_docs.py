@@ -1,4 +1,4 @@
-"""Follows each page from top to bottom, as a reader would.
+"""Follows each page from top to bottom, as a reader would. The worked studies have a test of their own.
 
 A block that starts with `# NAME.yaml` or `# NAME.csv` is saved under that name. In `sh` blocks each `shs` command
 runs, and must give the status of its `# exit N` comment, or 0. `python` blocks share one namespace.
@@ -30,7 +30,7 @@ def run_commands(block, shs_cli):
             assert done.status == (int(wanted[1]) if wanted else 0), f"{line}\n{done.stdout}{done.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if page.name != "studies.md"], ids=lambda page: page.name)
 def test_the_examples_work(page, here, shs_cli):
     shutil.copytree(ROOT / "examples", here / "examples")
     namespace = {"__name__": "__main__"}

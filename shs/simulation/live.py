@@ -6,7 +6,7 @@ import hashlib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shs.engine.layout import TIE
+from shs.engine.layout import SLIDING, TIE
 from shs.engine.structure import pooled_metrics
 from shs.errors import InputError
 from shs.model.expressions import Call, Expr, difference, evaluate, walk
@@ -67,6 +67,7 @@ class LivePath:
         readings = self._readings()
         before = [evaluate(excess, readings) for excess in self._excesses]
         s.theta[:] = theta
+        s.mode[[k for k, name in enumerate(self._program.layout.modes) if name.startswith(SLIDING)]] = 0
         readings = self._readings()
         for excess, old in zip(self._excesses, before, strict=True):
             new = evaluate(excess, readings)

@@ -117,12 +117,14 @@ LAWS = [
     "{dist: choice, values: [1, a], weights: [30, 1]}",
 ]
 FLOWS = ["u - w", "a * u - 1", "-1", "0", "min(u, 1) - b / 2", "(1 if x > a / 2 else -0.5)"]
+FLOWS += ["(u if x < a else -1)", "interp(w, [0, a, 3], [1, -1, b])", "floor(u + a) - sign(t - 2 * b)"]
 TRIGGERS = [
     *(f"when: '{condition}'" for condition in ("x >= a", "x <= 0", "y > b", "u > w", "2 * y < -a")),
     "when: x >= a and u > 0.5",
     "when: x < -b or y >= 2 * a",
     *(f"after: {delay}" for delay in ("gap", "a * gap", "1", "b + x * x / 9", "0")),
     "rate: u + a",
+    "when: t % (3 * a) >= 2",
 ]
 RESETS = ["", "x: 0", "x: a", "x: x / 2, y: 0", "y: gap", "y: x - t / 9", "x: gap - 1, y: -gap"]
 COSTS = ["x", "x * y", "max(y, 0) + u", "x * x + b * t"]
@@ -135,11 +137,14 @@ def fluid_models(draw):
     def any_of(options):
         return draw(st.sampled_from(options))
 
-    modes = [f"m{k}: {{flow: {{x: '{any_of(FLOWS[:5])}', y: '{any_of(FLOWS)}'}}}}" for k in range(3)]
+    modes = [f"m{k}: {{flow: {{x: '{any_of(FLOWS[:5] + FLOWS[6:])}', y: '{any_of(FLOWS)}'}}}}" for k in range(3)]
     events = [
         f"e{k}: {{from: m{k % 3}, to: m{(k + 1) % 3}, {any_of(triggers)}, reset: {{{any_of(RESETS)}}}}}"
         for k, triggers in enumerate([TRIGGERS, TRIGGERS, ["after: gap"], TRIGGERS])
     ]
+    events.append("echo: {follows: e2, from: [m0, m1], after: b * gap, carry: {k: x / a}, reset: {y: y + k / 9}}")
+    events.append(f"ends: {{{any_of(['after: 20 * a * gap', 'when: y > 3 * b', 'after: 99'])}, stop: true}}")
+    more = any_of(["max(x - y)", "total(k * t, echo)", "duration"])
     return f"""
         horizon: 25
         parameters: {{a: 1, b: 1.3}}
@@ -150,7 +155,7 @@ def fluid_models(draw):
         states: {{x: {any_of([0, 0.3])}, y: 0.1}}
         modes: {{{", ".join(modes)}}}
         events: {{{", ".join(events)}}}
-        metrics: {{cost: 'mean({any_of(COSTS)})', end: final(x - y), laps: count(e2)}}
+        metrics: {{cost: 'mean({any_of(COSTS)})', end: final(x - y), laps: count(e2), more: '{more}'}}
     """
 
 

@@ -12,7 +12,8 @@ from scipy.integrate import solve_ivp
 HORIZON = 3.0
 THETA = {"a": 0.8, "b": 1.1}
 FUNCTIONS = {"sin": np.sin, "cos": np.cos, "exp": np.exp, "tanh": np.tanh, "sqrt": np.sqrt, "atan": np.arctan}
-POLYNOMIAL = ["1", "a", "b * t", "a * t**2 / 4"]
+FUNCTIONS |= {"interp": np.interp, "floor": np.floor, "sign": np.sign}
+POLYNOMIAL = ["1", "a", "b * t", "a * t**2 / 4", "t % (a + 0.33)", "interp(t, [0.2, a, 2 * b], [1, -b, a])"]
 CURVED = [
     "sin(x + t)",
     "-a * y",
@@ -26,6 +27,15 @@ CURVED = [
 GUARDS = ["b", "b + t / 5", "b + a * t**2 / 9", "b + sin(3 * t) / 4", "b + atan(y) / 3"]
 RESETS = ["0", "x / 3 - a / 5", "-sin(t) * a / 2", "atan(y) / 4 - b / 9"]
 COSTS = ["x", "x * y", "max(x - a / 2, 0)", "(1 if x > a / 3 else 0)", "(x - b)**2"]
+COSTS += ["floor(2 * x + a)", "y * sign(x - a / 2)", "interp(x, [0.1, a, 2], [y, 2, b])"]
+
+METRICS = """top: max(x + y), low: min(x), took: duration, sum: "total(x * t, meets)", echoes: "total(k + y, echo)" """
+MORE = st.sampled_from(["t + y >= 2 * b + a / 3", "t > 9"]).map(
+    """\
+          echo: {{follows: meets, after: a + y^2, carry: {{k: b * t}}, reset: {{Y: Y + k / 9}}}}
+          ends: {{when: {}, stop: true, reset: {{X: X + a}}}}
+""".format
+)
 
 weights = st.integers(-9, 9).map(lambda n: n / 11)
 seeded = settings(max_examples=25, derandomize=True, deadline=None, database=None)
@@ -50,7 +60,7 @@ def models(draw):
     }
 
 
-def text(parts, length=1.0, duration=1.0):
+def text(parts, length=1.0, duration=1.0, more=""):
     """The model with its states in units of `length` and its time in units of `duration`."""
     written = {key: re.sub(r"\bt\b", "s", part) for key, part in parts.items()}
     speed = length / duration
@@ -70,7 +80,7 @@ def text(parts, length=1.0, duration=1.0):
             to: resting
             reset: {{X: "{length} * ({written["reset"]})"}}
           resumes: {{from: resting, after: "{duration} * ({written["delay"]})", to: rising}}
-        metrics: {{cost: "mean({written["cost"]})", end: final(x + y)}}
+{more}        metrics: {{cost: "mean({written["cost"]})", end: final(x + y){", " + METRICS if more else ""}}}
     """
 
 
@@ -113,12 +123,12 @@ def test_values_agree_with_scipy(parts):
 
 
 @seeded
-@given(models(), st.sampled_from([*THETA]))
-def test_gradients_agree_with_small_differences(parts, name):
-    got = one_path(text(parts), tolerance=1e-12)
+@given(models(), st.sampled_from([*THETA]), MORE)
+def test_gradients_agree_with_small_differences(parts, name, more):
+    got = one_path(text(parts, more=more), tolerance=1e-12)
     assume(not got.warnings)
     above, below = (
-        one_path(text(parts), tolerance=1e-12, gradients=False, theta={name: THETA[name] + step})
+        one_path(text(parts, more=more), tolerance=1e-12, gradients=False, theta={name: THETA[name] + step})
         for step in (1e-6, -1e-6)
     )
     for metric in got.value:

@@ -81,7 +81,7 @@ def test_ipa_is_unbiased(name):
     assert (found.verdict, found.warnings) == ("unbiased", ())
 
 
-@pytest.mark.parametrize("name", ["production_line", "admission_control", "hedging_point"])
+@pytest.mark.parametrize("name", ["production_line", "admission_control", "hedging_point", "hedging_relay"])
 def test_a_live_path_forgets_a_parameter_that_has_changed(name):
     """After θ moves past the state, in either direction, the path meets one that always had the new θ."""
     model = load_model(name)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from running import simulator
-from scipy.stats import norm
+from scipy.stats import kstest, norm
 
 import shs
 from shs.model import parse_model
@@ -67,6 +67,15 @@ def test_noise_is_shared_by_name_covers_the_horizon_and_raises_the_highest_value
     """
     mean, error = mean_and_error(text, 40_000)
     assert np.all(np.abs(mean - [0, 1.03, 10.3, 1.03, math.sqrt(2 * 1.03 / math.pi)]) <= 4 * error + [0, 0, 0, 0, 0.01])
+
+
+def test_a_step_of_noise_is_normal_into_its_tails():
+    text = "{horizon: 1, inputs: {w: {noise: white, step: 1}}, states: {x: 0}, flow: {x: w}, metrics: {x: final(x)}}"
+    steps = simulator(text, compiled=True).run(range(2_000_000)).values[:, 0]
+    assert kstest(steps, "norm").pvalue > 0.01
+    for level in (2, 3, 3.66, 4):
+        expected = 2 * norm.sf(level) * len(steps)
+        assert abs((np.abs(steps) > level).sum() - expected) < 4 * math.sqrt(expected)
 
 
 DECAY = """

@@ -29,6 +29,23 @@ _CORES = _WIDTHS[1:]  # this much of each layer is wholly under the curve
 _HEIGHTS = np.exp(-_WIDTHS)
 
 
+# The same for exp(−x²/2), with x ≥ 0.
+_BELL_TAIL = 3.6541528853610088
+_BELL_AREA = _BELL_TAIL * math.exp(-(_BELL_TAIL**2) / 2) + math.sqrt(math.pi / 2) * math.erfc(_BELL_TAIL * _ROOT_HALF)
+
+
+def _bell_widths() -> list[float]:
+    widths = [_BELL_AREA * math.exp(_BELL_TAIL**2 / 2), _BELL_TAIL]
+    while len(widths) < 256:
+        widths.append(math.sqrt(-2 * math.log(math.exp(-(widths[-1] ** 2) / 2) + _BELL_AREA / widths[-1])))
+    return [*widths, 0.0]
+
+
+_BELL_WIDTHS = np.array(_bell_widths())
+_BELL_CORES, _BELL_HEIGHTS = _BELL_WIDTHS[1:], np.exp(-(_BELL_WIDTHS**2) / 2)
+_SIGN_BIT = np.uint64(256)
+
+
 def _mix(z: np.uint64) -> np.uint64:
     z = (z ^ (z >> _30)) * _FIRST
     z = (z ^ (z >> _27)) * _SECOND
@@ -89,20 +106,43 @@ def normal(s: Path, stream: int) -> float:
 
 
 @called
+def _beyond_bell_core(s: Path, stream: int, layer: int, x: float) -> float:
+    if layer == 0:
+        excess = np.inf
+        while excess * excess > 2.0 * exponential(s, stream):
+            excess = exponential(s, stream) / _BELL_TAIL
+        return _BELL_TAIL + excess
+    below, above = _BELL_HEIGHTS[layer], _BELL_HEIGHTS[layer + 1]
+    if below + uniform(s, stream) * (above - below) < np.exp(-0.5 * x * x):
+        return x
+    return abs(normal(s, stream))
+
+
+def _quick_normal(s: Path, stream: int) -> float:
+    """By the ziggurat, for the many draws of noise. A distribution's `normal` keeps its own draws."""
+    bits = _bits(s, stream)
+    layer = int(bits & _LAYER_BITS)
+    x = _fraction(bits) * _BELL_WIDTHS[layer]
+    if rarely(x >= _BELL_CORES[layer]):
+        x = _beyond_bell_core(s, stream, layer, x)
+    return choose((bits & _SIGN_BIT) == 0, x, -x)
+
+
+@called
 def _half_step(s: Path, stream: int) -> float:
     """The halves of a step add up to what the whole step would be, and differ by a draw from outside the stream."""
     half, s.second_half[stream] = s.second_half[stream], np.nan
     if half != half:
-        whole, state = normal(s, stream), s.stream[stream]
+        whole, state = _quick_normal(s, stream), s.stream[stream]
         s.stream[stream] = _mix(state ^ _FIRST)
-        gap, s.stream[stream] = normal(s, stream), state
+        gap, s.stream[stream] = _quick_normal(s, stream), state
         half, s.second_half[stream] = (whole + gap) * _ROOT_HALF, (whole - gap) * _ROOT_HALF
     return half
 
 
 def wiener(s: Path, stream: int) -> float:
     """A step of a Brownian path, over its standard deviation."""
-    return _half_step(s, stream) if s.halves_noise else normal(s, stream)
+    return _half_step(s, stream) if s.halves_noise else _quick_normal(s, stream)
 
 
 def in_turn(s: Path, stream: int) -> float:

@@ -1,4 +1,4 @@
-"""growth.yaml in diffrax: Euler-Maruyama steps, with both gradients in forward mode. Usage: PATHS."""
+"""reverting.yaml in diffrax, with both gradients in forward mode. Usage: PATHS euler|heun STEPS."""
 
 import json
 import sys
@@ -9,15 +9,16 @@ import jax
 import jax.numpy as jnp
 
 jax.config.update("jax_enable_x64", True)
-HORIZON, STEPS, THETA = 5.0, 500, (1.0, 0.4)
+HORIZON, THETA, IS_HEUN, STEPS = 2.0, (1.0, 0.4), sys.argv[2] == "heun", int(sys.argv[3])
 
 
 def path(theta: jax.Array, key: jax.Array) -> jax.Array:
-    drift = diffrax.ODETerm(lambda t, x, _: theta[0] * x * (1 - x))
+    """Heun's steps follow Stratonovich, so their drift is corrected."""
+    drift = diffrax.ODETerm(lambda t, x, _: theta[0] * (1 - x) - IS_HEUN * theta[1] ** 2 * x / 2)
     noise = diffrax.ControlTerm(lambda t, x, _: theta[1] * x, diffrax.UnsafeBrownianPath((), key))
-    terms = diffrax.MultiTerm(drift, noise)
+    terms, solver = diffrax.MultiTerm(drift, noise), diffrax.Heun() if IS_HEUN else diffrax.Euler()
     options = {"adjoint": diffrax.ForwardMode(), "max_steps": STEPS + 1}
-    end = diffrax.diffeqsolve(terms, diffrax.Euler(), 0.0, HORIZON, HORIZON / STEPS, 0.2, **options).ys[-1]
+    end = diffrax.diffeqsolve(terms, solver, 0.0, HORIZON, HORIZON / STEPS, 0.2, **options).ys[-1]
     return jnp.array([end, end**2])
 
 

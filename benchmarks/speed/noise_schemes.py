@@ -42,7 +42,9 @@ def moments(scheme: Scheme | None, steps: int, pull: float, volatility: float) -
 
 
 def answers(scheme: Scheme | None, steps: int) -> np.ndarray:
-    slopes = [(moments(scheme, steps, *THETA + h) - moments(scheme, steps, *THETA - h)) / 2e-6 for h in 1e-6 * np.eye(2)]
+    slopes = [
+        (moments(scheme, steps, *THETA + h) - moments(scheme, steps, *THETA - h)) / 2e-6 for h in 1e-6 * np.eye(2)
+    ]
     return np.concatenate([moments(scheme, steps, *THETA), np.ravel(slopes, "F")])
 
 

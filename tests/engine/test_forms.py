@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from running import one_path, simulator
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from shs.errors import InputError, RunError
 
@@ -304,6 +304,18 @@ def test_a_hazard_that_dips_below_zero_still_fails():
 def test_a_pole_is_never_stepped_over(integrand):
     with pytest.raises(RunError, match="singular"):
         one_path(f"{{horizon: 3, metrics: {{m: integral({integrand})}}}}")
+
+
+def test_a_pole_that_cancels_is_passed():
+    got = one_path("{horizon: 3, metrics: {m: integral(1 / (1 + tan(t)^2))}}")
+    assert got.value["m"] == approx(1.5 + math.sin(6) / 4)
+
+
+@pytest.mark.parametrize(("base", "lobes"), [("max(0, sin(t))", 4), ("abs(sin(t))", 7)])
+@pytest.mark.parametrize("power", [0.5, 1.2])
+def test_a_power_of_daylight_rises_from_zero(base, lobes, power):
+    got = one_path(f"{{horizon: 7 * pi, metrics: {{m: 'integral({base}^{power})'}}}}", compiled=True)
+    assert got.value["m"] == approx(lobes * special.beta(0.5, (power + 1) / 2), rel=1e-7)
 
 
 def test_short_delays_late_in_a_run_keep_their_lengths():

@@ -44,6 +44,13 @@ def test_every_spelling_of_a_crossing_allows_for_the_time_between_steps(conditio
     assert np.array_equal(got, wanted) and 0 < got.mean() < 1
 
 
+def test_a_reset_onto_the_guard_reflects():
+    """The stationary mean under a drift of −1 is 1/2."""
+    body = "states: {x: 0}, flow: {x: w - 1}, events: {floor: {when: x < 0, reset: {x: 0}}}, metrics: {m: mean(x)}"
+    mean, error = mean_and_error(f"{{horizon: 50, inputs: {{w: {{noise: white, step: 0.01}}}}, {body}}}", 256, warmup=5)
+    assert abs(mean[0] - 0.5) < 4 * error[0] < 0.03
+
+
 def test_a_jump_across_an_equality_is_no_crossing():
     text = """
         horizon: 1

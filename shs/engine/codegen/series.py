@@ -1,12 +1,14 @@
 """The expansion of any other model, as truncated Taylor series built one coefficient at a time."""
 
+from dataclasses import replace
+
 import sympy
 from sympy import Expr
 
 from shs.engine.codegen.expansion import Expansion
 from shs.engine.codegen.printer import Printer, added, block, for_each_parameter, when
 from shs.engine.symbolic.automaton import TIME
-from shs.engine.symbolic.degrees import written_degree
+from shs.engine.symbolic.degrees import hides_poles, written_degree
 from shs.engine.symbolic.equations import Equations, primed
 from shs.engine.symbolic.functions import Pick, Power, PowerLog, Scaled
 from shs.engine.symbolic.guards import branches
@@ -116,6 +118,8 @@ class SeriesExpansion(Expansion):
         if isinstance(expr, PowerLog):
             return f"logarithm_beside_power(v, {row}, {a}, k)"
         function = _SMOOTH.get(type(expr))
+        if function and function.has_poles and not hides_poles(self.automaton):
+            function = replace(function, has_poles=False)
         if function and function.flat_beyond:
             self._limit(f"span_of_exponent(v[{a}], span, {function.flat_beyond})")
         if function and function.has_poles:
@@ -193,6 +197,8 @@ class SeriesExpansion(Expansion):
             if symbol in automaton.moving:
                 row = self.new_row()
                 self._assign(f"v[{row}, k] = {{}}", automaton.located[symbol])
+                if symbol in automaton.unsigned:  # just after its switch, round-off may leave it below 0
+                    self.lines.append(f"v[{row}, k] = choose(k == 0, max(v[{row}, k], 0.0), v[{row}, k])")
                 self.known["", symbol] = row
                 after.append(f"{code(symbol)} = v[{row}, 0]{code.label(symbol)}")
             else:

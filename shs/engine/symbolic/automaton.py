@@ -203,6 +203,7 @@ class Automaton:
     unreported: dict[str, Symbol] = field(default_factory=dict)  # results for the estimators, which need not be finite
     likelihood: tuple[Symbol, ...] = ()  # for the score: the states of `shs.engine.structure.LIKELIHOOD`
     whole: set[Symbol] = field(default_factory=set)  # the parameters that have no derivative
+    unsigned: set[Symbol] = field(default_factory=set)  # definitions under a power that are never negative
     moving: set[Symbol] = field(default_factory=lambda: {TIME})  # whatever can change between events
     sizes: dict[Kind, int] = field(default_factory=lambda: dict.fromkeys(Kind, 0))
 

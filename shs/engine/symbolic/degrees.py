@@ -2,10 +2,12 @@
 
 from graphlib import CycleError, TopologicalSorter
 
-from sympy import Expr, Symbol
+import sympy
+from sympy import Expr, Function, Symbol
 
 from shs.engine.symbolic.automaton import TIME, Automaton
 from shs.engine.symbolic.functions import Pick
+from shs.model.functions import FUNCTIONS
 
 LARGEST_DEGREE = 12
 
@@ -54,3 +56,16 @@ def written_degree(automaton: Automaton) -> int:
         degrees[symbol] = degree(expr, degrees, strict=False)
     exprs = [*automaton.flows.values(), *(guard.expr for guard in automaton.guards)]
     return max((degree(expr, degrees, strict=False) + 1 for expr in exprs), default=0)
+
+
+def hides_poles(automaton: Automaton) -> bool:
+    """Whether a pole stands inside another function, whose series may pass it on the wrong branch, as in atan(tan t).
+
+    Sums, products and quotients pass it rightly, or not at all.
+    """
+    poles = [getattr(sympy, name) for name, function in FUNCTIONS.items() if function.has_poles]
+    for symbol, expr in automaton.located.items():
+        poles += [symbol] * expr.has(*poles)
+    exprs = [*automaton.located.values(), *automaton.flows.values(), *(guard.expr for guard in automaton.guards)]
+    calls = (call for expr in exprs for call in expr.atoms(Function) if not isinstance(call, Pick))
+    return any(part.has(*poles) for call in calls for part in call.args)

@@ -93,7 +93,18 @@ class Diffusion:
         raised, lowered = tree.Call("+", (guard, self._named(margin))), tree.difference(guard, self._named(margin))
         if condition.op == "==":
             return self._crossing(guard, raised, lowered, event)
-        return tree.Call(condition.op, (raised if (">" in condition.op) != is_negated else lowered, _ZERO))
+        is_upper = (">" in condition.op) != is_negated
+        self._reflect(guard, margin, -1 if is_upper else 1, event)
+        return tree.Call(condition.op, (raised if is_upper else lowered, _ZERO))
+
+    def _reflect(self, guard: tree.Expr, margin: Expr, inward: int, event: Event) -> None:
+        """An event that only puts a state back on its guard is a barrier. The margin moves that barrier too."""
+        value = self._written_out(guard)
+        states = [state for state in event.resets if state in value.free_symbols]
+        if len(states) == 1 and not (event.move or event.stop) and value.xreplace(event.resets) == 0:
+            event.resets[states[0]] += inward * margin / directional(value, {states[0]: sympy.S.One})
+            assert self.kick
+            self.automaton.initial[margin] = self.kick.resets[margin]
 
     def _crossing(self, guard: tree.Expr, raised: tree.Expr, lowered: tree.Expr, event: Event) -> tree.Expr:
         """A kick may pass over `a == b`. So a state keeps the side that the guard was last clearly on, or 0."""

@@ -146,6 +146,7 @@ class AlongFlow:
         self.names: dict[str, Expr] = {"t": TIME}
         self.switches: dict[tuple[Condition, bool], Event] = {}
         self.defined: dict[Expr, Symbol] = {}
+        self.magnitudes: set[Expr] = set()  # each abs(e) and max(e, 0)
         self.steppers: dict[tuple[Expr | str, ...], Symbol] = {}
         self.steps: dict[tuple[Symbol, int], Event] = {}
 
@@ -179,6 +180,8 @@ class AlongFlow:
             return self._kink(expr, context, parts[0], -parts[0])
         if expr.op in ("min", "max"):
             return functools.reduce(functools.partial(self._kink, expr, context), parts)
+        if expr.op in ("sqrt", "^") and parts[0] in self.magnitudes and not parts[-1].is_Integer:
+            self.automaton.unsigned.add(parts[0])
         return smooth(expr.op, parts)
 
     def _named(self, expr: tree.Expr, context: Context) -> tree.Expr:
@@ -288,7 +291,10 @@ class AlongFlow:
         if 1 not in second_wins.signs:
             first, second = second, first
         switch = self._switch(Test(second_wins.guard, SIGNS[">"]), context, label, continuous=True)
-        return self.define(label, Pick(switch, first, second))
+        kink = self.define(label, Pick(switch, first, second))
+        if call.op == "abs" or (call.op == "max" and 0 in (first, second)):
+            self.magnitudes.add(kink)
+        return kink
 
     def _choice(self, call: tree.Call, context: Context) -> Expr:
         condition = self.condition(call.args[0], context)

@@ -32,7 +32,7 @@ events:
   order: {from: stocked, when: stock <= reorder_level, to: waiting}
   delivery: {from: waiting, after: lead_time, to: stocked, reset: {stock: stock + batch}}
 
-# Each path gives one value of each metric, from mean(...), integral(...), final(...) and count(event).
+# Each path gives one value of each metric, from mean(x), integral(x), final(x), max(x), count(event) and the like.
 metrics:
   holding: mean(max(stock, 0))
   shortage: mean(max(-stock, 0))

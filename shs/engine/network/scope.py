@@ -16,7 +16,7 @@ _KNOWN_FIELDS = {
     "Automaton": {
         *("variables", "initial", "flows", "located", "instant", "draws", "modes", "guards", "events", "integrals"),
         *("totals", "finals", "accumulators", "requirements", "counts", "metrics", "unreported", "likelihood"),
-        *("whole", "moving", "sizes"),
+        *("whole", "moving", "sizes", "unsigned"),
     },
     "Event": {
         *("name", "origin", "contexts", "condition", "delay", "absolute", "resets", "move", "hazard", "toggles"),

@@ -40,9 +40,9 @@ class Actions:
         if event.delay is not None:
             for mode in {mode for context in event.contexts for mode, _ in context}:
                 self._timers_by_mode[mode].append(index)
-            if quantities.sensitive and not event.absolute:
-                if quantities.is_sensitive(event.delay) or any(event.contexts):
-                    self.vectors[index] = quantities.index[quantities.add()]
+            can_move = quantities.is_sensitive(event.delay) or any(event.contexts)
+            if quantities.sensitive and can_move and not event.absolute:
+                self.vectors[index] = quantities.index[quantities.add()]
         elif event.toggles and event.move and not event.continuous:
             for guard in (automaton.guards[test.guard].expr for test in tests_of(event.condition)):
                 for symbol in guard.free_symbols if automaton.moves(guard) else ():
@@ -69,7 +69,7 @@ class Actions:
 
     def _uses(self, exprs: Iterable[Expr]) -> tuple[list[Symbol], set[Symbol]]:
         """The definitions that the expressions use, each after those that it uses, and all symbols in them all."""
-        instant, definitions, used = self.quantities.instant, [], set()
+        instant, definitions, used = self.quantities.instant, list[Symbol](), set[Symbol]()
         waiting = [(expr, None) for expr in exprs][::-1]
         while waiting:
             expr, finished = waiting.pop()
@@ -120,7 +120,7 @@ class Actions:
 
     def _reset(self, values: dict[Symbol, Expr], is_checked: bool) -> Words:
         """All at once: a value that reads an earlier state is put aside first."""
-        quantities, aside, words, earlier = self.quantities, [], [], set()
+        quantities, aside, words, earlier = self.quantities, [], [], set[Symbol]()
         for state, value in values.items():
             if not earlier.isdisjoint(value.free_symbols):
                 kept = quantities.add(value)
@@ -230,7 +230,7 @@ class Actions:
         (state, value), quantities = snap, self.quantities
         operands = quantities.index[state], *self.cells.readers(state)
         return self.placed(
-            self._prepare([value]) + self._action(bodies.snap, [value], [quantities.degrees[state]], *operands)
+            self._prepare([value]) + self._action(bodies.snap, [value], [], *operands)
         )
 
     def guard_derivative(self, j: int) -> int:

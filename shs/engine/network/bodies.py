@@ -15,7 +15,7 @@ def definition(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
     terms = f.polynomial(f.exprs[0])
     lines = [f"own = {f.operand(0)}"]
     if degree:
-        lines += [f"catch_up(s, own, {degree})", "differs = False"]
+        lines += ["catch_up(s, own)", "differs = False"]
         terms += ["0.0"] * (degree + 1 - len(terms))
         lines += [f"differs |= set_term(s, own, {power}, {term})" for power, term in enumerate(terms)]
     else:
@@ -27,7 +27,7 @@ def definition(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
 def flow(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
     """Its state, and the readers of that."""
     terms = f.flow_terms(f.exprs[0])
-    lines = [f"own = {f.operand(0)}", f"catch_up(s, own, {degree})", "before, differs = slope_of(s, own), False"]
+    lines = [f"own = {f.operand(0)}", "catch_up(s, own)", "before, differs = slope_of(s, own), False"]
     lines.append(f"watch_finite(s, {' + '.join(terms)})")
     terms += ["0.0"] * (degree - len(terms))
     lines += [f"differs |= set_term(s, own, {power}, {term})" for power, term in enumerate(terms, 1)]
@@ -102,7 +102,7 @@ def timer(f: Formulas) -> list[str]:
 def _set(f: Formulas, expr: Expr, degree: int, is_sensitive: bool, exact: bool = False) -> list[str]:
     lines = [*f.kink_checks(expr), f"own, new = {f.operand(0)}, {f.code(expr, exact)}"]
     if degree:
-        lines += [f"catch_up(s, own, {degree})", "differs = set_term(s, own, 0, new)"]
+        lines += ["catch_up(s, own)", "differs = set_term(s, own, 0, new)"]
     else:
         lines += ["differs = s.value[own] != new", "s.value[own] = new"]
     if is_sensitive:
@@ -176,9 +176,9 @@ def computed_move(f: Formulas) -> list[str]:
     return [*lines, f"enter_mode(s, code[{f.operand(1)} + new])", f"return {f.place(2)}"]
 
 
-def snap(f: Formulas, degree: int) -> list[str]:
+def snap(f: Formulas) -> list[str]:
     """The state, and its readers."""
-    lines = [f"own = {f.operand(0)}", f"catch_up(s, own, {degree})"]
+    lines = [f"own = {f.operand(0)}", "catch_up(s, own)"]
     lines += when(f"set_term(s, own, 0, {f.code(f.exprs[0])})", [f"tell_readers(s, {f.place(1)})"])
     return [*lines, f"return after_list(s, {f.place(1)})"]
 

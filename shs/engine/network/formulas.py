@@ -27,7 +27,7 @@ class Formulas(PolynomialExpansion):
                 self.lines += [f"{symbol}_at = {operand}", f"{symbol} = s.value[{symbol}_at]"]
             else:
                 self.known[symbol] = names = [symbol.name, *(f"{symbol}_{k + 1}" for k in range(slot.degree))]
-                self.lines += [f"{symbol}_at = {operand}", f"catch_up(s, {symbol}_at, {slot.degree})"]
+                self.lines += [f"{symbol}_at = {operand}", f"catch_up(s, {symbol}_at)"]
                 self.lines += [f"{name} = s.motions[{symbol}_at].terms[{k}]" for k, name in enumerate(names)]
 
     def operand(self, position: int) -> str:

@@ -22,6 +22,7 @@ class Shape:
     name: str
     lines: list[str]
     weight_degrees: dict[int, int] = field(default_factory=dict)
+    uses: int = 0
 
 
 def member_list(*columns: Iterable[int]) -> list[int]:
@@ -59,6 +60,7 @@ class Instructions:
             lines = body(formulas, *options)
             name = f"{body.__name__.strip('_')}_{sum(map(len, self.shapes.values())) + 1}"
             shapes[key] = Shape(len(shapes) + 1, name, formulas.lines + lines, formulas.weight_degrees)
+        shapes[key].uses += 1
         return shapes[key], [shapes[key].number, *shaped.operands]
 
     def place(self, words: Sequence[int]) -> int:

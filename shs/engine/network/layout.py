@@ -25,6 +25,7 @@ _SCALARS = {
     "near_checked": "i8",  # so many of `near` are known to agree with τ′
     "gathered_count": "i8",
     "summed_count": "i8",
+    "shift": "i8",  # counts the changes of τ′
     "entries_used": "i8",
     "may_overflow": TRUTH,  # a flow has had no finite value since the last step
     "is_recorded": TRUTH,  # `x` is brought up to date at each pause
@@ -41,6 +42,7 @@ _WATCH = {  # what else is kept of a guard
     "derivative": FIXED,
     "snap": FIXED,
 }
+_VECTOR = dict.fromkeys(("length", "start", "room"), "i8")  # in `entries`
 _TIMER = {
     "vector": FIXED,  # the derivative of its due time
     "is_due": TRUTH,
@@ -54,7 +56,8 @@ def _bits(members: int) -> np.dtype[Any]:
 
 def _arranged(record: np.dtype[Any], sizes: dict[str, int]) -> np.dtype[Any]:
     """Each array begins at a cache line, and `value` gets its parts."""
-    fields, end, offset = {}, 0, 0
+    fields: dict[str, tuple[np.dtype[Any], int]] = {}
+    end = offset = 0
     for name in record.names or ():
         fields[name] = record[name], end + (-end % CACHE_LINE if record[name].shape else 0)
         end = fields[name][1] + record[name].itemsize
@@ -81,6 +84,8 @@ class NetworkLayout(Layout):
     def dtype(self) -> np.dtype[Any]:
         n = self.sizes
         clocks, events, terms = n["first_timer"] + n["clocks"] + 1, n["events"] + 1, n["derivative_degree"] + 1
+        guard = GUARD if n["curves"] or n["arrivals"] else {name: GUARD[name] for name in _LINE_FIELDS}
+        states = n["theta"] + n["c"] + n["x"]  # the quantities up to the last state
         record = record_type(
             SCALARS
             | _SCALARS
@@ -98,7 +103,7 @@ class NetworkLayout(Layout):
                 "stream": ("u8", n["u"]),
                 "key": ("u8", n["u"]),
                 "drawn_at": ("i8", n["u"]),
-                "guards": (record_type({k: GUARD[k] for k in (GUARD if n["curves"] else _LINE_FIELDS)}), n["guards"]),
+                "guards": (record_type(guard), n["guards"]),
                 "watches": (record_type(_WATCH), n["guards"]),
                 "zeros": ("i8", n["guards"]),  # guards that have been on zero since the last step
                 "unchecked": ("i8", n["guards"]),  # of those, the ones that may tie
@@ -130,7 +135,8 @@ class NetworkLayout(Layout):
                     n["gradients"],
                 ),
                 "summed": ("i8", n["gradients"] + 1),
-                "vectors": (record_type(dict.fromkeys(("length", "start", "room"), "i8")), n["quantities"]),
+                "held": (record_type({"flow": "f8", "shift": "i8"}), states),  # when that τ′ first changed the flow
+                "vectors": (record_type(_VECTOR), n["quantities"] + states),  # and then x′ at that moment
                 "entries": (record_type({"parameter": "i8", "terms": ("f8", terms)}), n["entries"]),
             }
         )

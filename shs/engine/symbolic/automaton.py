@@ -252,7 +252,7 @@ class Automaton:
 
     def needed(self, exprs: Iterable[Expr], definitions: dict[Symbol, Expr]) -> list[Symbol]:
         """The definitions that `exprs` use, directly or not, each after those that it uses."""
-        waiting, wanted = [*exprs], set()
+        waiting, wanted = [*exprs], set[Symbol]()
         while waiting:
             new = {symbol for symbol in waiting.pop().free_symbols if symbol in definitions} - wanted
             wanted |= new

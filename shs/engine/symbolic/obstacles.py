@@ -16,7 +16,7 @@ def obstacles_to_score(automaton: Automaton) -> dict[str, str]:
     for target, expr, tested, place in _assignments(automaton):
         graph.link(expr.xreplace({held: sympy.Dummy() for held in expr.atoms(Held)}).free_symbols, target)
         steps += [(step, f"decides an 'if' in {place}") for part in tested for step in steps_in(part)]
-    parameters, found, known = automaton.of_kind(Kind.PARAMETER), {}, 0
+    parameters, found, known = automaton.of_kind(Kind.PARAMETER), dict[int, str](), 0
     reached = graph.spread({parameter: 1 << k for k, parameter in enumerate(parameters)})
     for expr, reason in steps:
         for symbol in expr.free_symbols:

@@ -45,9 +45,9 @@ def _moves_clock(s: Path, clock: int) -> bool:
 
 @called
 def _store_time_derivative(s: Path) -> None:
-    if store(s, s.time_vector) and not s.notes[TIE].seen:
-        s.near_checked = 0
-        for k in range(s.listed_count):
+    if store(s, s.time_vector):
+        s.shift, s.near_checked = s.shift + 1, 0
+        for k in range(0 if s.notes[TIE].seen else s.listed_count):
             doubt_guard(s, s.zeros[k])
     s.shifted = s.vectors[s.time_vector].length != 0
 

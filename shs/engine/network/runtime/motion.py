@@ -5,7 +5,7 @@ so each change of a flow adds (f⁻ − f⁺) τ′ to x′ at once.
 """
 
 from shs.engine import status
-from shs.engine.network.runtime.sparse import add_future, add_present, store
+from shs.engine.network.runtime.sparse import add_future, add_present, exchange, store
 from shs.engine.runtime.basics import fail, finite
 from shs.engine.runtime.intrinsics import Array, Path, called, choose, rarely, unrolled
 
@@ -37,13 +37,25 @@ def _move_derivative(s: Path, quantity: int, span: float) -> None:
         _recentre(s.entries[place].terms, s.derivative_degree, span)
 
 
-def catch_up(s: Path, quantity: int, degree: int) -> None:
+def _catch_up(s: Path, quantity: int) -> None:
     motion = s.motions[quantity]
     span = time_since(s, motion)
     if span > 0.0:
-        _recentre(motion.terms, degree, span)
+        _recentre(motion.terms, s.degree, span)
         if s.derivative_degree > 0 and s.vectors[quantity].length != 0:
             _move_derivative(s, quantity, span)
+
+
+@called
+def _catch_up_curve(s: Path, quantity: int) -> None:
+    _catch_up(s, quantity)
+
+
+def catch_up(s: Path, quantity: int) -> None:
+    if s.degree > 1:
+        _catch_up_curve(s, quantity)
+    else:
+        _catch_up(s, quantity)
 
 
 def _usable(flow: float) -> float:
@@ -73,17 +85,33 @@ def watch_finite(s: Path, value: float) -> None:
         s.may_overflow = True
 
 
+@called
+def _shift_derivative(s: Path, state: int, old_flow: float) -> None:
+    """From x′ and the flow as they were when τ′ was found, so that changes which cancel leave no round-off."""
+    held, base = s.held[state], state + len(s.value)
+    if held.shift != s.shift:
+        held.shift, held.flow = s.shift, old_flow
+        exchange(s, state, base)
+    add_present(s, base, 1.0)
+    add_present(s, s.time_vector, held.flow - slope_of(s, state))
+    s.vectors[state].length = 0
+    store(s, state)
+
+
 def carry_derivative(s: Path, state: int, old_flow: float, has_sum: bool) -> bool:
-    """After a change of the flow. With `has_sum`, the sum holds the future of x′. Says whether x′ has changed."""
-    if not (has_sum or (s.shifted and old_flow != slope_of(s, state))):
+    """After a change of the flow. With `has_sum`, the sum holds the future of x′. Says whether x′ may have changed."""
+    if s.shifted and old_flow != slope_of(s, state):
+        _shift_derivative(s, state, old_flow)
+        return True
+    if not has_sum:
         return False
     add_present(s, state, 1.0)
-    add_present(s, s.time_vector, old_flow - slope_of(s, state))
     return store(s, state)
 
 
 def reset_derivative(s: Path, state: int) -> bool:
     """Of a moving state, whose new X is in the sum."""
+    s.held[state].shift = -1
     add_present(s, s.time_vector, -slope_of(s, state))
     add_future(s, state)
     return store(s, state)
@@ -128,7 +156,7 @@ def catch_up_all(s: Path) -> None:
     for k in range(s.term_count):
         integrate(s, s.integrands[k, 0], s.integrands[k, 1], s.degree)
     for k in range(s.moving_count):
-        catch_up(s, s.moving[k], s.degree)
+        catch_up(s, s.moving[k])
         s.value[s.moving[k]] = s.motions[s.moving[k]].terms[0]
         if not finite(s.value[s.moving[k]]):
             fail(s, status.STATE_NOT_FINITE, -1, 0.0)

@@ -1,5 +1,7 @@
 """What waits for attention: sets of bits for stale cells and for events that may be ready, and a tree of due times."""
 
+from typing import Any
+
 import numpy as np
 
 from shs.engine.runtime.intrinsics import Array, Hook, Path, choose, lowest_bit, rarely, to_bits, unrolled
@@ -7,7 +9,7 @@ from shs.engine.runtime.intrinsics import Array, Hook, Path, choose, lowest_bit,
 NEVER = 2**63 - 1  # the key of a leaf that is not in the tree
 
 
-def _bit(position: int) -> int:
+def _bit(position: int) -> Any:
     return np.int64(1) << (position & 63)
 
 

@@ -26,7 +26,7 @@ def _add_term(found: Array, power: int, term: float) -> None:
 @called
 def _add(s: Path, vector: int, weight: float, first: int, last: int, shift: int) -> None:
     start = s.vectors[vector].start
-    for place in range(start, start + s.vectors[vector].length):
+    for place in range(start, start + choose(weight != 0.0, s.vectors[vector].length, 0)):
         entry = s.entries[place]
         found = _sum_for(s, entry.parameter)
         if len(entry.terms) == 1:
@@ -38,8 +38,10 @@ def _add(s: Path, vector: int, weight: float, first: int, last: int, shift: int)
 
 def add(s: Path, vector: int, weight: float, shift: int) -> None:
     """The vector, times `weight` and the time from now to the power `shift`."""
-    if s.vectors[vector].length != 0 and weight != 0.0:
+    if s.derivative_degree > 0:  # with so many terms, the test is better left to the callee
         _add(s, vector, weight, 0, s.derivative_degree - shift, shift)
+    else:
+        add_present(s, vector, weight)
 
 
 def add_present(s: Path, vector: int, weight: float) -> None:
@@ -140,6 +142,11 @@ def _copy(s: Path, vector: int, source: int) -> None:
 def copy(s: Path, vector: int, source: int) -> None:
     if (s.vectors[source].length | s.vectors[vector].length) != 0:
         _copy(s, vector, source)
+
+
+def exchange(s: Path, first: int, second: int) -> None:
+    a, b = s.vectors[first], s.vectors[second]
+    a.length, a.start, a.room, b.length, b.start, b.room = b.length, b.start, b.room, a.length, a.start, a.room
 
 
 def add_to_total(s: Path, row: int, is_squared: bool) -> None:

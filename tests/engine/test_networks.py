@@ -51,6 +51,7 @@ def test_random_networks_take_the_same_path(both, kind, seed):
     model = getattr(random_networks, kind)(seed, 3, horizon=5)
     (general, path), (network, own) = both(model, lambda each: (each.run_outputs(range(1, 2)), each.record(1)))
     assert_same_sample(general, network)
+    assert not network.gradients[general.gradients == 0].any()
     assert general.events > 10 and general.gradients.any()
     assert (own.event, own.modes) == (path.event, path.modes)
     assert own.draws == [close(draws) for draws in path.draws]
@@ -132,6 +133,48 @@ def test_warnings_and_failures_are_the_same(both, monkeypatch, code, text):
     else:
         assert_same_sample(general, network)
         assert [warning.code for warning in general.warnings][:1] == [code] * bool(code)
+
+
+def test_a_flow_that_changes_back_within_an_instant_leaves_no_false_tie(both):
+    text = """
+        horizon: 9
+        parameters: {a: 0.77}
+        states: {x: 0, rate: 0}
+        flow: {x: rate}
+        events:
+          surges: {after: 1.3 * a, reset: {rate: 1000 * t}}
+          eases: {when: rate > 1, reset: {rate: 0.001 * t}}
+          rests: {when: 0 < rate < 1, reset: {rate: 0}}
+          overflows: {when: x > 0 and t > 20}
+        metrics: {m: final(x)}
+    """
+    for sample in both(parse_model(text), lambda each: each.run(range(1))):
+        assert (sample.gradients.item(), sample.warnings) == (0, ())
+
+
+SOURCES = """
+    horizon: 6
+    parameters: {a: 1.3, b: 0.4}
+    inputs:
+      load: {trace: load.csv, time: t, value: v, hold: linear}
+      sizes: {trace: load.csv, value: v}
+      phase: {levels: [a, 0], durations: [{dist: gamma, shape: a, scale: b}, b], transitions: [[0.5, 0.5], [1, 0]]}
+      pick: {dist: choice, values: [b, 1, 2], weights: [a, 1, 1]}
+      wait: {dist: triangular, low: 0.5, mode: 0.5 + b, high: 2}
+    states: {x: 0, y: 0}
+    flow: {x: load * phase, y: 1}
+    events:
+      e: {when: y == 1.1 * a, reset: {y: 0, x: x * pick}}
+      f: {after: wait, reset: {x: x + sizes * wait}}
+    metrics: {m: mean(x), n: "average(x, f)"}
+"""
+
+
+def test_every_kind_of_source_is_compiled(both, tmp_path):
+    (tmp_path / "load.csv").write_text("t,v\n" + "".join(f"{k / 2},{k % 5}\n" for k in range(30)))
+    model = parse_model(SOURCES, file=tmp_path / "model.yaml")
+    general, _ = both(model, lambda each: each.run(range(3)))
+    assert_same_sample(general, Simulator(model, workers=1).run(range(3)))
 
 
 def test_a_live_path_goes_on_from_a_snapshot_with_another_theta(both):

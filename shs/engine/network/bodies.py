@@ -41,8 +41,8 @@ def flow(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
 def integrand(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
     """Its quantity, and the row of its integral."""
     terms = f.polynomial(f.exprs[0], exact=True)
-    lines = [f"own, row = {f.operand(0)}, {f.operand(1)}", f"integrate(s, own, row, {degree})"]
-    lines += [f"watch_finite(s, {' + '.join(terms)})", f"change_integrand(s, own, row, {terms[0]})"]
+    lines = [f"own, row = {f.operand(0)}, {f.operand(1)}"]
+    lines += [f"watch_finite(s, {' + '.join(terms)})", f"change_integrand(s, own, row, {degree}, {terms[0]})"]
     lines += [f"set_term(s, own, {power}, {term})" for power, term in enumerate(terms) if power]
     if is_sensitive and f.exprs[0] in f.slots:
         return [*lines, f"copy(s, own, {f.exprs[0]}_at)"]

@@ -43,6 +43,7 @@ _WATCH = {  # what else is kept of a guard
     "snap": FIXED,
 }
 _VECTOR = dict.fromkeys(("length", "start", "room"), "i8")  # in `entries`
+_TOTAL = {"terms": ("f8", 1), "sizes": ("f8", 1)}  # a sum, and that of the magnitudes in it
 _TIMER = {
     "vector": FIXED,  # the derivative of its due time
     "is_due": TRUTH,
@@ -129,7 +130,7 @@ class NetworkLayout(Layout):
                 "integrals": (FIXED, n["integral_count"]),
                 "outputs": (FIXED, len(self.metrics) + len(self.unreported)),
                 "areas": ("f8", n["integral_count"]),
-                "totals": ("f8", n["integral_count"], n["gradients"]),  # the derivatives of `areas`
+                "totals": (record_type(_TOTAL), n["integral_count"], n["gradients"]),  # the derivatives of `areas`
                 "sums": (
                     record_type({"is_listed": "i8", "terms": ("f8", terms), "sizes": ("f8", terms)}),
                     n["gradients"],

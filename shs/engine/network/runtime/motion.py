@@ -5,9 +5,9 @@ so each change of a flow adds (f⁻ − f⁺) τ′ to x′ at once.
 """
 
 from shs.engine import status
-from shs.engine.network.runtime.sparse import add_future, add_present, exchange, store
+from shs.engine.network.runtime.sparse import add_future, add_present, add_term, exchange, store
 from shs.engine.runtime.basics import fail, finite
-from shs.engine.runtime.intrinsics import Array, Path, called, choose, rarely, unrolled
+from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Path, called, choose, rarely, total, unrolled
 
 
 def time_since(s: Path, record: Array) -> float:
@@ -93,7 +93,7 @@ def _shift_derivative(s: Path, state: int, old_flow: float) -> None:
         held.shift, held.flow = s.shift, old_flow
         exchange(s, state, base)
     add_present(s, base, 1.0)
-    add_present(s, s.time_vector, held.flow - slope_of(s, state))
+    add_present(s, s.time_vector, total(held.flow, -slope_of(s, state)))
     s.vectors[state].length = 0
     store(s, state)
 
@@ -122,11 +122,11 @@ def _integrate_derivative(s: Path, term: int, row: int, span: float) -> None:
     start = s.vectors[term].start
     for place in range(start, start + s.vectors[term].length):
         entry = s.entries[place]
-        s.totals[row, entry.parameter] += _area(entry.terms, s.derivative_degree, span)
+        add_term(s.totals[row, entry.parameter], 0, _area(entry.terms, s.derivative_degree, span))
         _recentre(entry.terms, s.derivative_degree, span)
 
 
-def integrate(s: Path, term: int, row: int, degree: int) -> None:
+def _integrate(s: Path, term: int, row: int, degree: int) -> None:
     """Catch up with one term of an integrand, and add what it has gathered to its integral."""
     motion = s.motions[term]
     span = time_since(s, motion)
@@ -141,20 +141,26 @@ def integrate(s: Path, term: int, row: int, degree: int) -> None:
 def _shift_total(s: Path, row: int, change: float) -> None:
     start = s.vectors[s.time_vector].start
     for place in range(start, start + s.vectors[s.time_vector].length):
-        s.totals[row, s.entries[place].parameter] += change * s.entries[place].terms[0]
+        add_term(s.totals[row, s.entries[place].parameter], 0, change * s.entries[place].terms[0])
 
 
-def change_integrand(s: Path, term: int, row: int, value: float) -> None:
+def change_integrand(s: Path, term: int, row: int, degree: int, value: float) -> None:
+    """One that comes out as it was, but for the round-off of catching up, has not jumped."""
+    terms = s.motions[term].terms
+    earlier = terms[0]
+    _integrate(s, term, row, degree)
     if s.has_gradients and s.shifted:
-        _shift_total(s, row, _usable(s.motions[term].terms[0]) - _usable(value))
-    s.motions[term].terms[0] = value
+        jump = _usable(terms[0]) - _usable(value)
+        if abs(jump) > ROUND_OFF * (abs(_usable(earlier)) + abs(_usable(value))):
+            _shift_total(s, row, jump)
+    terms[0] = value
 
 
 @called
 def catch_up_all(s: Path) -> None:
     """Bring `x` up to the present time, and stop the path if a state is not finite."""
     for k in range(s.term_count):
-        integrate(s, s.integrands[k, 0], s.integrands[k, 1], s.degree)
+        _integrate(s, s.integrands[k, 0], s.integrands[k, 1], s.degree)
     for k in range(s.moving_count):
         catch_up(s, s.moving[k])
         s.value[s.moving[k]] = s.motions[s.moving[k]].terms[0]

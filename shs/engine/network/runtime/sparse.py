@@ -18,7 +18,7 @@ def _sum_for(s: Path, parameter: int) -> Array:
     return found
 
 
-def _add_term(found: Array, power: int, term: float) -> None:
+def add_term(found: Array, power: int, term: float) -> None:
     found.terms[power] += term
     found.sizes[power] += abs(term)
 
@@ -30,10 +30,10 @@ def _add(s: Path, vector: int, weight: float, first: int, last: int, shift: int)
         entry = s.entries[place]
         found = _sum_for(s, entry.parameter)
         if len(entry.terms) == 1:
-            _add_term(found, 0, weight * entry.terms[0])
+            add_term(found, 0, weight * entry.terms[0])
         else:
             for power in range(first, last + 1):
-                _add_term(found, power + shift, weight * entry.terms[power])
+                add_term(found, power + shift, weight * entry.terms[power])
 
 
 def add(s: Path, vector: int, weight: float, shift: int) -> None:
@@ -153,11 +153,11 @@ def add_to_total(s: Path, row: int, is_squared: bool) -> None:
     """The present value of the sum goes to the derivative of an integral."""
     for k in range(s.summed_count):
         change = settled(s.sums[s.summed[k]], 0)
-        s.totals[row, s.summed[k]] += change * change if is_squared else change
+        add_term(s.totals[row, s.summed[k]], 0, change * change if is_squared else change)
     discard_sum(s)
 
 
 def sum_of_total(s: Path, row: int) -> None:
     for parameter in range(len(s.sums)):
-        if s.totals[row, parameter] != 0.0:
-            _add_term(_sum_for(s, parameter), 0, s.totals[row, parameter])
+        if settled(s.totals[row, parameter], 0) != 0.0:
+            add_term(_sum_for(s, parameter), 0, s.totals[row, parameter].terms[0])

@@ -49,7 +49,7 @@ def _clear_integrals(s: Path, count: int) -> None:
     for row in range(count):
         s.areas[row] = 0.0
         for parameter in range(s.totals.shape[1]):
-            s.totals[row, parameter] = 0.0
+            s.totals[row, parameter].terms[0] = s.totals[row, parameter].sizes[0] = 0.0
 
 
 def open_window(s: Path, is_new_path: bool) -> None:

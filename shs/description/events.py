@@ -8,6 +8,7 @@ from shs.engine.symbolic.automaton import TIME, Automaton, Condition, Event, Tes
 from shs.engine.symbolic.dependence import Dependence
 from shs.engine.symbolic.equations import TAU, ZERO, Equations, primed
 from shs.engine.symbolic.functions import Pick
+from shs.engine.symbolic.graphs import Graph
 from shs.engine.symbolic.naming import RELATIONS, Namer
 
 
@@ -30,6 +31,11 @@ class EventWriter:
         self.in_time = Equations(automaton, gradients=False)  # the same chain rule, in what moves
         self.in_time.sensitive = automaton.moving
         self.equations.sensitive &= {TIME, *self.dependence.affected}
+        self._positions = {state: position for position, state in enumerate(automaton.initial)}
+        self._flows_with = Graph()  # from each symbol to the states in whose flows `_flow` may show it
+        for state, flow in automaton.flows.items():
+            for symbol in flow.free_symbols:
+                self._flows_with.link({symbol, *automaton.located.get(symbol, symbol).free_symbols}, state)
 
     def describe(self, event: Event) -> EventDescription:
         kind = self._kind(event)
@@ -112,7 +118,8 @@ class EventWriter:
     def _jumps(self, event: Event, timed: bool) -> list[str]:
         """x′(τ⁺) = ∂r/∂x (x′(τ⁻) + f⁻ τ′) + ∂r/∂t τ′ + ∂r/∂u u′ + ∂r/∂θ − f⁺ τ′, where that is not x′(τ⁻)."""
         tau, lines = TAU if timed else ZERO, []
-        for state in self.automaton.initial:
+        touched = {*event.resets, *(state for each in event.changed for state in self._flows_with.effects[each])}
+        for state in sorted(touched, key=self._positions.__getitem__):
             if state not in self.equations.sensitive:
                 continue
             reset = event.resets.get(state, state)

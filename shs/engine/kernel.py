@@ -66,10 +66,10 @@ def _within_limits(model: Model) -> Iterator[None]:
         raise InputError(f"{model.file or model.name}: an expression is too long to compile. Split it up.") from None
 
 
-def _generate(structure: Structure, order: int, gradients: Derivatives) -> tuple[str, Layout]:
+def _generate(structure: Structure, order: int, gradients: Derivatives, stiff: bool) -> tuple[str, Layout]:
     from shs.engine.codegen.module import generate
 
-    return generate(structure, order, gradients)
+    return generate(structure, order, gradients, stiff)
 
 
 def _entry_of(source: str) -> FunctionType:
@@ -81,10 +81,10 @@ def _entry_of(source: str) -> FunctionType:
     return namespace["run"]
 
 
-def uncompiled_kernel(structure: Structure, order: int, gradients: Derivatives) -> Kernel:
+def uncompiled_kernel(structure: Structure, order: int, gradients: Derivatives, stiff: bool = False) -> Kernel:
     """The same source run by Python itself: a check on the compiler, and quicker for one short path."""
     with _within_limits(structure.model):
-        source, layout = _generate(structure, order, gradients)
+        source, layout = _generate(structure, order, gradients, stiff)
         function = _entry_of(source)
 
     def run(memory: Array, thetas: Array, tables: Array, results: Array, passes: int) -> None:
@@ -94,11 +94,11 @@ def uncompiled_kernel(structure: Structure, order: int, gradients: Derivatives) 
     return Kernel(source, layout, run)
 
 
-def compiled_kernel(structure: Structure, order: int, gradients: Derivatives) -> Kernel:
-    """A kernel of one lane."""
+def compiled_kernel(structure: Structure, order: int, gradients: Derivatives, stiff: bool = False) -> Kernel:
+    """A kernel of one lane. If `stiff`, it takes implicit steps where the other would pause and ask for them."""
     with _within_limits(structure.model):
-        name = f"{structure.digest()} {order} {gradients}"
-        return _cached(name, lambda: _generate(structure, order, gradients), 1)
+        name = f"{structure.digest()} {order} {gradients} {stiff}"
+        return _cached(name, lambda: _generate(structure, order, gradients, stiff), 1)
 
 
 def widened(kernel: Kernel, is_sprint: bool) -> Kernel:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shs.engine import collocation
+
 HISTORY = 32  # events remembered for error messages; a power of two
 
 # Marks for the compiler. A fixed field is a constant of the kernel, and `Layout.blank` holds its value.
@@ -65,6 +67,7 @@ _SCALARS = {
     "broken": "i8",  # a guard that has no finite value
     "unhindered": _TRUTH,  # only the limit on its growth ended the last step
     "doubted": _TRUTH,  # a sprint cannot follow this path
+    "is_stiff": _TRUTH,  # this path has been found so
     "instant": "i8",
     "zero_count": "i8",
     "zero": "i8",  # the last of the guards that are on zero
@@ -103,6 +106,16 @@ _ARRIVAL = {  # of an event that waits for motion to meet its guard
     "first_gap": "f8",  # of that streak
     "side": "f8",  # of its guard, at the last look
 }
+_STIFFNESS = {
+    "method": "i8",  # TAYLOR, READY or IMPLICIT
+    "steps": "i8",  # Taylor steps in a row over which the path was smooth
+    "first_step": "f8",  # the length of the first of those
+    "next_step": "f8",  # the implicit one to try
+    "rest": "i8",  # Taylor steps until then
+    "last_rest": "i8",
+    "has_peaks": _TRUTH,  # of this path
+}
+TAYLOR, READY, IMPLICIT = range(3)  # the next step is a Taylor step; the first implicit one; a later one
 _NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps
 AT_END, AT_KINK = -2, -3  # in a note, in place of an event
@@ -125,6 +138,7 @@ class Layout:
 
     sizes: dict[str, int]
     polynomial: bool  # and so exact, with time in its own unit
+    dormant: list[float] | None  # only with implicit steps: for each argument that limits them, where it is flat
     redraws: bool  # a firing may ask for a draw twice
     can_sprint: bool  # see `shs.engine.runtime.sprint`
     guard_tables: dict[str, list[int]]  # fixed fields of the guards
@@ -193,6 +207,39 @@ class Layout:
                 "recent_events": ("i8", HISTORY),
                 "recent_gaps": ("f8", HISTORY),
                 "notes": (_record(_NOTE), 2),
+                "stiffness": _record(_STIFFNESS),
+            }
+            | ({} if self.dormant is None else {"radau": self._radau(len(self.dormant))})
+        )
+
+    def _radau(self, arguments: int) -> np.dtype[Any]:
+        """The room for implicit steps."""
+        states, stages = len(self.tables["moving"]), collocation.stages_for(self.sizes["order"])
+        series = states + len(self.tables["curves"])
+        rows = series + arguments
+        return _record(
+            {name: (_FIXED_FLOAT, *table.shape) for name, table in collocation.tables(stages, states).items()}
+            | {
+                "dormant": (_FIXED_FLOAT, arguments),
+                "step": "f8",
+                "taken": "f8",  # the part of it that `advance` took
+                "iterations": "i8",
+                "fade_time": "f8",  # until all that is fading has underflowed
+                "peaks": ("f8", states, 1 + self.sizes["gradients"]),
+                "is_fading": (_TRUTH, states, 1 + self.sizes["gradients"]),
+                "z": ("f8", states, stages + 1),
+                "dz": ("f8", states, stages + 1),
+                "starts": ("f8", states),
+                "moved": ("f8", states),
+                "values": ("f8", rows, stages + 1),
+                "terms": ("f8", rows),
+                "noise": ("f8", rows),
+                "jacobian": ("f8", series, states),
+                "factors": ("f8", states, states, stages),
+                "modes": ("f8", states, stages),
+                "work": ("f8", stages),
+                "powers": ("f8", stages + 1),
+                "curves": ("f8", series, stages + 1),  # the polynomials of the step
             }
         )
 
@@ -216,4 +263,8 @@ class Layout:
         for name, values in self.guard_tables.items():
             s.guards[name][: len(values)] = values
         np.fill_diagonal(s.dtheta, 1.0)
+        if self.dormant is not None:
+            s.radau.dormant[: len(self.dormant)] = self.dormant
+            for name, table in collocation.tables(len(s.radau.work), s.moving_count).items():
+                s.radau[name] = table
         return memory

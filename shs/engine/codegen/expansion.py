@@ -22,6 +22,7 @@ class Expansion(ABC):
         self.guard_rows: dict[int, int] = {}
         self.guard_degrees: dict[int, int] = {}
         self.helpers: list[tuple[str, str, list[str]]] = []  # signature, purpose and body
+        self.bindings: list[str] = []  # statements that follow the functions
         self.rows = len(self.state_rows)
         used = [*self.automaton.flows.values(), *(guard.expr for guard in self.automaton.guards)]
         self.definitions = self.automaton.needed(used, self.automaton.located)

@@ -51,6 +51,7 @@ class SeriesExpansion(Expansion):
         self.constants: list[str] = []  # computed before the loops
         self.lines: list[str] = []  # for one k
         self.spans: list[str] = []  # limits on the step
+        self.arguments: dict[tuple[str, Expr], float] = {}  # behind those, by branch: where it is flat; 0 for a divisor
         if equations.sensitive:
             self.derivative_rows, self.derivative_order = len(self.state_rows), self.order
             self.known |= {("", primed(state)): row for state, row in self.state_rows.items()}
@@ -112,7 +113,7 @@ class SeriesExpansion(Expansion):
             return f"product(v, {self._row(expr.base**half)}, {self._row(expr.base ** (expr.exp - half))}, k)"
         a = self._row(expr.args[0])
         if expr.is_Pow:
-            self._limit(f"span_of_reciprocal(v[{row}], span)")
+            self._limit(f"span_of_reciprocal(v[{row}], span)", expr.args[0], 0.0)
             return f"reciprocal(v, {row}, {a}, k)"
         if isinstance(expr, Power) and (expr.args[1] - 0.5).is_zero:
             return f"square_root(v, {row}, {a}, k)"
@@ -123,12 +124,13 @@ class SeriesExpansion(Expansion):
         if isinstance(expr, PowerLog):
             return f"logarithm_beside_power(v, {row}, {a}, k)"
         if type(expr) in _DORMANT:
-            self._limit(f"span_of_exponent(v[{a}], span, {_DORMANT[type(expr)]})")
+            self._limit(f"span_of_exponent(v[{a}], span, {_DORMANT[type(expr)]})", expr.args[0], _DORMANT[type(expr)])
         later = f"chain(v, {a}, {{slope}}, k)" if type(expr) in _SLOPES else f"inverse_chain(v, {row}, {a}, {a}, k)"
         return f"{self.code.function(expr)}(v[{a}, 0]) if k == 0 else {later}"
 
-    def _limit(self, code: str) -> None:
+    def _limit(self, code: str, argument: Expr, dormant: float) -> None:
         if not self.in_derivative:
+            self.arguments[self.branch, argument] = dormant
             self.spans += when(self.branch, [f"span = {code}"])
 
     def _change(self, expr: Expr) -> str:
@@ -180,15 +182,19 @@ class SeriesExpansion(Expansion):
         self.lines, self.branch = earlier + when(branch, self.lines), ""
 
     def _loop(self, name: str, lines: list[str]) -> list[str]:
-        """Run the lines for each k. A small model gets one call for each, so that its sums are written out."""
+        """Run the lines for each k."""
         if not lines:
             return []
         arguments = "".join(f", a{number}" for number in range(len(self.constants)))
         body = ["step = s.unit * (1.0 / (k + 1))", *lines]
         self.helpers.append((f"{name}(s, k{arguments})", "Coefficient k of each series.", body))
+        return [*self.constants, *self._calls(name, arguments, lines)]
+
+    def _calls(self, name: str, arguments: str, lines: list[str]) -> list[str]:
+        """A small model gets one for each k, so that its sums are written out."""
         if len(lines) * self.order**2 > _UNROLLED_SIZE:
-            return [*self.constants, *block(f"for k in range({self.order}):", [f"{name}(s, k{arguments})"])]
-        return [*self.constants, *(f"{name}(s, {k}{arguments})" for k in range(self.order))]
+            return block(f"for k in range({self.order}):", [f"{name}(s, k{arguments})"])
+        return [f"{name}(s, {k}{arguments})" for k in range(self.order)]
 
     def expand(self) -> list[str]:
         automaton, code = self.automaton, self.code

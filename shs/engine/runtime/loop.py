@@ -10,6 +10,7 @@ from shs.engine.runtime.general import general_pass
 from shs.engine.runtime.instants import instant_rules
 from shs.engine.runtime.intrinsics import Array, Hook, Path, any_lane, called
 from shs.engine.runtime.sprint import sprint_pass
+from shs.engine.runtime.stiffness import forget_stiffness
 
 
 def _is_warming(s: Path) -> bool:
@@ -22,6 +23,7 @@ def _clear(s: Path, thetas: Array) -> None:
     s.events_at_start = s.events
     s.fired, s.arrived, s.gap_count = True, -1, 0
     s.unit = s.next_unit = s.first_unit
+    forget_stiffness(s)
     s.firings += 1
     s.firings_at_start = s.firings
     s.instant += 1

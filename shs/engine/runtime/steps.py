@@ -9,20 +9,22 @@ from shs.engine.runtime.basics import INFINITY, fail, finite
 from shs.engine.runtime.guards import find_curve_roots
 from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path, called, choose, rarely
 from shs.engine.runtime.roots import approach, size_at
+from shs.engine.runtime.stiffness import watch_stiffness
 
 GROWTH = 16.0  # the longest span
 _USUAL_GROWTH = 2.5  # and the longest unless nothing limited the last step
-_BEYOND = 8.0  # the terms left out are smaller than the last two by at least this factor
+BEYOND = 8.0  # the terms left out are smaller than the last two by at least this factor
 _FLAT_SPAN = 1e-6  # for a series that is 0 up to its last terms, which shows no scale
 _SMALLEST_STEP = 1e-14  # relative to the time since the last event
 _AT_EDGE = 30.0  # an edge within this many smallest steps has been reached
 _MOST_TRIES = 60
-_APPROACH = 0.75  # the share of the way to an edge that one step may go
+TINY = 1e-300  # an error that underflow may cause
+APPROACH = 0.75  # the share of the way to an edge that one step may go
 
 
 def _excess(c: Array, head: int, last: int, span: float, tolerance: float) -> float:
     """The last two terms of a series, over what is allowed: `tolerance` times the change from terms 1 to `head`."""
-    allowed = _BEYOND * tolerance * span * size_at(c, 1, head, span) + EPSILON * abs(c[0]) + 1e-300
+    allowed = BEYOND * tolerance * span * size_at(c, 1, head, span) + EPSILON * abs(c[0]) + TINY
     return size_at(c, last - 1, last, span) * span ** (last - 1) / allowed
 
 
@@ -120,7 +122,7 @@ def _span_near_edge(s: Path, j: int, span: float, smallest: float) -> float:
     if abs(c[0]) <= near:
         s.root, s.root_guard = 0.0, j
         return span
-    return _span_towards_zero(c, span, _APPROACH * abs(c[0]))
+    return _span_towards_zero(c, span, APPROACH * abs(c[0]))
 
 
 def _accurate_for_all(s: Path, span: float, states: int, derivatives: int) -> float:
@@ -161,7 +163,7 @@ def plan_series(s: Path, reach: float, span: float, states: int, derivatives: in
             span = _span_near_edge(s, j, span, smallest)
     if s.root == 0.0:
         return 0.0
-    span = _accurate_for_all(s, span, states, derivatives)
+    longest, span = span, _accurate_for_all(s, span, states, derivatives)
     if rarely(not span > 0.0):  # the coefficients overflowed: expand again in a smaller unit
         s.next_unit = s.unit * 1e-8
         if s.next_unit < 1e-290:
@@ -174,6 +176,12 @@ def plan_series(s: Path, reach: float, span: float, states: int, derivatives: in
             s.creep = 0.0
         elif span < min(wanted, 1.0) and creep == 0.0:
             fail(s, status.STEP_VANISHED, -1, 0.0)
+    watch_stiffness(s, span, reach, span < longest)
+    return wait_for_root(s, wait)
+
+
+def wait_for_root(s: Path, wait: float) -> float:
+    """The wait until the first guard is met, or `wait` if none is by then."""
     find_curve_roots(s, wait, s.tolerance)
     end = s.due[len(s.due) - 1] - s.t
     if s.root < end <= min(s.root * (1.0 + s.tolerance), wait):  # met at the horizon, as far as the series can tell

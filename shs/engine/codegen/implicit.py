@@ -1,0 +1,168 @@
+"""The expansion of a model with a stiff path: Taylor series as before, and the functions that implicit steps evaluate."""
+
+from collections.abc import Callable, Iterable
+
+import sympy
+from sympy import Expr, Symbol
+
+from shs.engine.codegen.printer import Printer, added, block, when
+from shs.engine.codegen.series import SeriesExpansion
+from shs.engine.symbolic.automaton import TIME, Automaton
+from shs.engine.symbolic.equations import Equations, primed
+from shs.engine.symbolic.functions import Held, Pick, Scaled
+
+_Outputs = dict[int, Expr]  # by row
+
+
+class _NodePrinter(Printer):
+    """At a node, whatever moves is a local. The size of its terms, which bounds its round-off, is another."""
+
+    def __init__(self, code: Printer) -> None:
+        vars(self).update(vars(code))
+        self.codes = code.codes | {TIME: "t"}
+        self.sizes: dict[Expr, str] = {TIME: "abs(t)"}
+        for symbol in self.automaton.ordered(self.automaton.moving - {TIME}):
+            variable = self.automaton.variables[symbol]
+            for each, name in ((symbol, variable.kind), (primed(symbol), f"d{variable.kind}")):
+                self.codes[each] = name = f"{name}{variable.index}"
+                self.sizes[each] = f"abs({name})" if symbol in self.automaton.flows else f"{name}_terms"
+
+    def __call__(self, expr: Expr, exact: bool = False) -> str:
+        if exact and expr.is_Add and len(expr.args) > 2:
+            return f"compensated(({', '.join(self(term, True) for term in expr.args)}), {len(expr.args)})"
+        return super().__call__(expr, exact)
+
+    def size(self, expr: Expr) -> str:
+        """To first order, the error of `expr` if each value and each operation is off by a relative 1."""
+        if expr in self.sizes:
+            return self.sizes[expr]
+        if self._is_still(expr):
+            return f"abs({self(expr)})"
+        if isinstance(expr, Pick):
+            return self._call(expr, [self(expr.args[0]), *map(self.size, expr.args[1:])])
+        if expr.is_Add or isinstance(expr, Held):
+            return added([self.size(term) for term in expr.args])
+        parts = [] if expr.is_Mul else [f"abs({self(expr, True)})"]
+        for position, part in enumerate(expr.args):
+            if not self._is_still(part):
+                parts.append(f"or_zero(abs({self(_slope(expr, position), True)}) * {self.size(part)})")
+        return added(parts)
+
+    def _is_still(self, expr: Expr) -> bool:
+        return self.sizes.keys().isdisjoint(expr.free_symbols)
+
+
+def _slope(expr: Expr, position: int) -> Expr:
+    if expr.is_Mul or isinstance(expr, Scaled):
+        return sympy.Mul(*expr.args[:position], *expr.args[position + 1 :])
+    return expr.exp * expr.base ** (expr.exp - 1) if expr.is_Pow else expr.fdiff(position + 1)
+
+
+def _feedback(automaton: Automaton) -> set[Symbol]:
+    """The states whose flows depend on themselves, and the definitions through which they do. Only these can be fast."""
+    located, found = automaton.located, set()
+    for state, flow in automaton.flows.items():
+        reached = {state}
+        for symbol in automaton.needed([flow], located):
+            if reached & located[symbol].free_symbols:
+                reached.add(symbol)
+        if reached & flow.free_symbols:
+            found |= reached
+    return found
+
+
+class ImplicitExpansion(SeriesExpansion):
+    def __init__(self, equations: Equations, code: Printer, order: int) -> None:
+        super().__init__(equations, code, order)
+        self.at_node, self.feedback = _NodePrinter(code), _feedback(self.automaton)
+
+    def _calls(self, name: str, arguments: str, lines: list[str]) -> list[str]:
+        calls = super()._calls(name, arguments, lines)
+        if self.in_derivative:
+            return calls
+        continued = [f"{name}(s, 0{arguments})", "continue_polynomials(s)"]
+        return [*when("follows_implicit_step(s)", continued), *block("else:", calls)]
+
+    def plan(self) -> list[str]:
+        *taylor, last = super().plan()
+        flows, functions = [*self.automaton.flows.values()], self._node_functions()
+        self.helpers += functions
+        self.bindings.append(
+            f"plan_implicit = implicit_planner({', '.join(f[0].partition('(')[0] for f in functions)})"
+        )
+        return [
+            *self.definition_derivatives(flows, moving=False),
+            "wait, was_stiff = plan_implicit(s, reach), s.is_stiff",
+            *when("wait != NOT_IMPLICIT", ["return wait"]),
+            *taylor,
+            last.replace("return", "wait =", 1),
+            *when("was_stiff", ["consider_implicit(s, wait, reach)"]),
+            "return wait",
+        ]
+
+    def advance(self) -> list[str]:
+        return ["s.radau.taken = wait", *super().advance()]
+
+    def _node_functions(self) -> list[tuple[str, str, list[str]]]:
+        automaton, code = self.automaton, self.at_node
+        flows = {row: automaton.flows[state] for state, row in self.state_rows.items()}
+        guards = {row: automaton.guards[index].expr for index, row in self.guard_rows.items()}
+        arguments = dict(enumerate((expr for _, expr in self.arguments), len(flows) + len(guards)))
+        fast = {row for state, row in self.state_rows.items() if state in self.feedback}
+        rates = [f"r.values[{row}, node] = {code(flow, row in fast)}" for row, flow in flows.items()]
+        curves = [f"r.values[{row}, node] = {code(guard)}" for row, guard in guards.items()]
+        for row, (branch, expr) in zip(arguments, self.arguments, strict=True):
+            value = f"choose({branch}, {code(expr)}, 1.0)" if branch else code(expr)
+            curves.append(f"r.values[{row}, node] = {value}")
+        everything = flows | guards | arguments
+        functions = [
+            ("flows_at(s, node)", "The flows.", self._locals(flows) + rates),
+            ("curves_at(s, node)", "The guards, and what limits the step.", self._locals(guards | arguments) + curves),
+            ("jacobian_at(s, node)", "The slopes of the flows and guards.", self._jacobian(flows | guards)),
+            ("terms_at(s, node)", "The sizes of their terms.", self._locals(everything) + self._sizes(everything)),
+        ]
+        return functions + (self._derivative_functions(flows) if self.equations.sensitive else [])
+
+    def _definitions(self, outputs: _Outputs) -> dict[Symbol, Expr]:
+        automaton = self.automaton
+        needed = automaton.needed([*outputs.values()], automaton.located)
+        return {symbol: automaton.located[symbol] for symbol in needed if symbol in automaton.moving}
+
+    def _locals(self, outputs: _Outputs) -> list[str]:
+        code = self.at_node
+        lines = ["r = s.radau", "t = s.t + (s.t_low + r.nodes[node] * r.step)"]
+        lines += [f"{code(state)} = v[{row}, 0] + r.z[{row}, node]" for state, row in self.state_rows.items()]
+        definitions = self._definitions(outputs).items()
+        return lines + [f"{code(symbol)} = {code(expr, symbol in self.feedback)}" for symbol, expr in definitions]
+
+    def _sizes(self, outputs: _Outputs, definitions: Iterable[tuple[Symbol, Expr]] = ()) -> list[str]:
+        code = self.at_node
+        definitions = definitions or self._definitions(outputs).items()
+        lines = [f"{code.sizes[symbol]} = {code.size(expr)}" for symbol, expr in definitions]
+        return lines + [f"r.terms[{row}] = or_zero({code.size(expr)})" for row, expr in outputs.items()]
+
+    def _changes(self, outputs: _Outputs, change: Callable[[Expr], Expr]) -> dict[Symbol, Expr]:
+        return {primed(symbol): change(expr) for symbol, expr in self._definitions(outputs).items()}
+
+    def _jacobian(self, outputs: _Outputs) -> list[str]:
+        code, equations = self.at_node, Equations(self.automaton, gradients=False)
+        equations.sensitive = self.automaton.moving - {TIME}
+        column = [f"{code(primed(state))} = choose(j == {row}, 1.0, 0.0)" for state, row in self.state_rows.items()]
+        changes = self._changes(outputs, equations.derivative)
+        column += [f"{code(prime)} = {code(expr, True)}" for prime, expr in changes.items()]
+        for row, expr in outputs.items():
+            column.append(f"r.jacobian[{row}, j] = or_zero({code(equations.derivative(expr), True)})")
+        return self._locals(outputs) + block(f"for j in range({len(self.state_rows)}):", column)
+
+    def _derivative_functions(self, flows: _Outputs) -> list[tuple[str, str, list[str]]]:
+        code, change = self.at_node, self.equations.between_events
+        changes, outputs = self._changes(flows, change), {row: change(flow) for row, flow in flows.items()}
+        lines = self._locals(flows)
+        lines += [f"{code(primed(x))} = r.starts[{row}] + r.dz[{row}, node]" for x, row in self.state_rows.items()]
+        lines += [f"{code(prime)} = {code(expr, True)}" for prime, expr in changes.items()]
+        rates = [f"r.values[{row}, node] = {code(expr, True)}" for row, expr in outputs.items()]
+        sizes = self._sizes(outputs, [*self._definitions(flows).items(), *changes.items()])
+        return [
+            ("changes_at(s, node, p)", "The flows of the derivatives.", lines + rates),
+            ("change_terms_at(s, node, p)", "The sizes of their terms.", lines + sizes),
+        ]

@@ -22,7 +22,8 @@ _CACHE_LINE = 64
 
 def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
     """The result does not depend on `wide`. Any failure is met again by a path that runs alone, and tells why."""
-    block = _run_in_lanes(program, paths, thetas, stop) if wide and len(paths) >= LANES else None
+    fills_lanes = wide and len(paths) >= LANES and not program.was_stiff
+    block = _run_in_lanes(program, paths, thetas, stop) if fills_lanes else None
     if block is None:
         return _run_alone(program, paths, thetas, stop)
     results, events, notes = block
@@ -47,7 +48,7 @@ def share_of(thetas: Floats, rows: slice | list[int]) -> Floats:
 
 
 def _run_alone(program: Program, paths: Paths, thetas: Floats, stop: threading.Event | None) -> Block:
-    machine = Machine(program, paths, thetas)
+    machine = Machine(program, paths, thetas, program.was_stiff)
     while True:
         try:
             machine.run(stop)
@@ -57,6 +58,7 @@ def _run_alone(program: Program, paths: Paths, thetas: Floats, stop: threading.E
                 raise
             if not machine.pass_over():
                 break
+    program.was_stiff = bool(machine.s.is_stiff)
     return machine.results, int(machine.s.events), notes_of(machine.memory)
 
 
@@ -66,7 +68,7 @@ def earliest(found: Iterable[dict[int, Note]]) -> dict[int, Note]:
 
 
 def _run_in_lanes(program: Program, paths: Paths, thetas: Floats, stop: threading.Event | None) -> Block | None:
-    """Each lane takes every `LANES`-th path. None if one of them fails or stalls, or the run is stopped."""
+    """Each lane takes every `LANES`-th path. None if one of them fails, stalls or is stiff, or the run is stopped."""
     kernel, machine = program.wide_kernel(), Machine(program, paths, thetas)
     records = copies(machine.memory, LANES)
     records["row"] = range(LANES)
@@ -78,6 +80,11 @@ def _run_in_lanes(program: Program, paths: Paths, thetas: Floats, stop: threadin
     while watches:
         kernel.run(memory, machine.thetas, program.tables, machine.results, TURN)
         words[:] = memory.T
+        if records["is_stiff"].any():
+            return None
+        if outgrown := [s for _, s in watches if s.status == status.OUTGROWN]:
+            program.enlarge(outgrown[0])
+            return _run_in_lanes(program, paths, thetas, stop)
         if records["status"].max() > status.DONE or (stop and stop.is_set()):
             return None
         watches = [(watch, s) for watch, s in watches if s.status == status.RUNNING]

@@ -2,11 +2,13 @@
 
 import functools
 import hashlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shs.engine.layout import TIE
+from shs.engine.structure import pooled_metrics
 from shs.errors import InputError
 from shs.model.expressions import Call, Expr, difference, evaluate, walk
 from shs.simulation.machine import Floats, Machine, Program, notes_of
@@ -14,10 +16,22 @@ from shs.simulation.readings import Readings
 from shs.simulation.sample import Sample, sample_of
 
 _HOLDS_ABOVE = {">": 1.0, ">=": 1.0, "<": -1.0, "<=": -1.0}
+_STIFF, _STAMP_BYTES = b"implicit", 8  # they end a snapshot
+
+
+@functools.cache
+def _stamp(record: np.dtype[Any]) -> bytes:
+    """Stands for the layout of the record, so that no snapshot is ever read by another."""
+    return hashlib.sha256(str(record.descr).encode()).digest()[:_STAMP_BYTES]
 
 
 class LivePath:
     def __init__(self, program: Program, path: int, thetas: Floats) -> None:
+        if any(event.stop for event in program.model.events.values()) or pooled_metrics(program.model):
+            raise InputError(
+                f"{program.model.file or program.model.name}: a path that never restarts cannot serve 'stop', E, sd, "
+                "quantile or cvar. Simulate or optimize the model off line."
+            )
         self._program = program
         self._machine = Machine(program, range(path, path + 1), thetas)
         self._excesses = [
@@ -90,21 +104,21 @@ class LivePath:
     def restart_derivatives(self) -> None:
         """From here on, gradients are those of a change in θ that begins now."""
         s = self._machine.s
-        s.dx[:] = s.ddue[:] = s.tau[:] = s.shifted = 0
-
-    @functools.cached_property
-    def _stamp(self) -> bytes:
-        """Stands for the layout of the record, so that no snapshot is ever read by another."""
-        return hashlib.sha256(str(self._machine.memory.dtype.descr).encode()).digest()[:8]
+        s.dx[:] = s.ddue[:] = s.tau[:] = s.pending[:, :, s.entry_values :] = s.shifted = 0
 
     def snapshot(self) -> bytes:
-        return self._machine.memory.tobytes() + self._machine.thetas.tobytes() + self._stamp
+        machine = self._machine
+        form = _STIFF if machine.s.has_radau else b""
+        return machine.memory.tobytes() + machine.thetas.tobytes() + form + _stamp(machine.memory.dtype)
 
     def restore(self, snapshot: bytes) -> bool:
         """False, with nothing changed, for a snapshot that another version of the engine took."""
-        machine = self._machine
-        if not snapshot.endswith(self._stamp):
+        machine = Machine(
+            self._program, range(1), self._machine.thetas[None, :-1], snapshot[:-_STAMP_BYTES].endswith(_STIFF)
+        )
+        if not snapshot.endswith(_stamp(machine.memory.dtype)):
             return False
+        self._machine = machine
         machine.memory.view(np.uint8)[:] = np.frombuffer(snapshot, np.uint8, machine.memory.nbytes)
         machine.thetas[:] = np.frombuffer(snapshot, count=len(machine.thetas), offset=machine.memory.nbytes)
         return True

@@ -1,4 +1,4 @@
-"""The expansion of a model with a stiff path: Taylor series as before, and the functions that implicit steps evaluate."""
+"""The expansion for stiff paths: Taylor series, and beside them the functions that implicit steps evaluate."""
 
 from collections.abc import Callable, Iterable
 
@@ -59,7 +59,7 @@ def _slope(expr: Expr, position: int) -> Expr:
 
 
 def _feedback(automaton: Automaton) -> set[Symbol]:
-    """The states whose flows depend on themselves, and the definitions through which they do. Only these can be fast."""
+    """The states whose flows depend on themselves, which alone can be fast, and the definitions in between."""
     located, found = automaton.located, set()
     for state, flow in automaton.flows.items():
         reached = {state}

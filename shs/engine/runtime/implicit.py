@@ -4,6 +4,7 @@ An implicit step leaves polynomials in `v` and `w` as a Taylor step does, so gua
 """
 
 from shs.engine.layout import IMPLICIT, READY, TAYLOR
+from shs.engine.runtime.asymptotes import decay_over_step
 from shs.engine.runtime.basics import INFINITY
 from shs.engine.runtime.fading import drop_faded, forget_peaks, mark_fading
 from shs.engine.runtime.intrinsics import Hook, Path, called, choose, unrolled
@@ -112,7 +113,7 @@ def _resize(s: Path, excess: float) -> float:
 
 
 def _give_up(s: Path) -> None:
-    """Each failure in a row doubles the Taylor steps before the next try. They may be far shorter than the time so far."""
+    """Each failure in a row doubles the Taylor steps before the next try. The time so far sets them no scale."""
     watch = s.stiffness
     watch.method, watch.last_rest = TAYLOR, min(2 * watch.last_rest + 4, _LONGEST_REST)
     watch.rest, s.elapsed = watch.last_rest, 0.0
@@ -163,6 +164,8 @@ def implicit_planner(
             return NOT_IMPLICIT
         taylor_step, least, is_first = s.unit, _least_step(s, s.unit), watch.method == READY
         step = max(watch.next_step, 4.0 * least, 2.0 * r.fade_time) if is_first else watch.next_step
+        for position in range(s.curve_count):
+            r.decays[position] = s.guards[s.curves[position]].decay
         excess, tries = INFINITY, 0
         while excess > 1.0 and step >= least and not (is_first and tries == _FIRST_TRIES):
             length = reach if reach <= step else min(step, 0.5 * reach)
@@ -173,6 +176,9 @@ def implicit_planner(
             resized = _resize(s, excess) * (length if excess <= 1.0 else r.step)
             step = max(step, resized) if resized >= length and length < step else resized
         watch.next_step, s.unhindered, r.taken = step, False, 0.0
+        for position in range(s.curve_count):
+            j, earlier = s.curves[position], r.decays[position]
+            s.guards[j].decay = decay_over_step(s, j, earlier) if excess <= 1.0 and s.guards[j].is_watched else earlier
         if excess > 1.0:
             s.next_unit, s.root, s.root_guard = taylor_step, INFINITY, -1
             _give_up(s)

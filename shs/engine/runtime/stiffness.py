@@ -12,7 +12,7 @@ _FAINT = 1e-8  # relative to its value, a wiggle that may be round-off
 
 
 def is_quiet(c: Array, last: int, span: float, floor: float) -> bool:
-    """Whether the third term is slight, or comes from a fast mode at the limit of stability, whose terms barely fall."""
+    """Whether the third term is slight, or is that of a mode at the limit of stability, whose terms barely fall."""
     head, tail = size_at(c, 1, 2, span) * span, size_at(c, last - 1, last, span) * span ** (last - 1)
     return abs(c[3]) * span**3 <= _SMOOTH * head + last * last / 8.0 * tail + floor + 1e-290
 
@@ -49,6 +49,7 @@ def watch_stiffness(s: Path, span: float, reach: float, is_limited: bool) -> Non
             is_steady = step < _STEADY * watch.first_step and watch.first_step < _STEADY * step
             watch.steps = choose(is_steady and _is_path_quiet(s, span), watch.steps, 0)
             s.is_stiff = watch.steps == _QUIET_STEPS
+            s.outgrown |= s.is_stiff and not s.has_radau
 
 
 def forget_stiffness(s: Path) -> None:

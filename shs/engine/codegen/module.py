@@ -101,7 +101,7 @@ def _advance(expansion: Expansion) -> list[str]:
     return lines
 
 
-def generate(structure: Structure, order: int, gradients: Derivatives, stiff: bool) -> tuple[str, Layout]:
+def generate(structure: Structure, order: int, gradients: Derivatives, stiff: bool = False) -> tuple[str, Layout]:
     automaton = lower(structure.model, for_score=gradients == "score")
     equations, code = Equations(automaton, bool(gradients)), Printer(automaton)
     degrees = polynomial_degrees(automaton)

@@ -16,7 +16,7 @@ from shs.engine.runtime.basics import INFINITY, finite
 from shs.engine.runtime.fading import start_of
 from shs.engine.runtime.intrinsics import EPSILON, Array, Hook, Path, called, choose, multiply_add, unrolled
 from shs.engine.runtime.roots import approach
-from shs.engine.runtime.shifted import factor, solve
+from shs.engine.runtime.shifted import factor, hides_growth, solve
 from shs.engine.runtime.steps import APPROACH, BEYOND, TINY
 
 _MOST_ITERATIONS = 30
@@ -144,8 +144,8 @@ def _closing(s: Path, distance: float) -> float:
     return min(approach(s.radau.powers, 1.0) / distance, 1e10) ** (len(s.radau.work) - 1)
 
 
-def _fit_values(s: Path, row: int) -> float:
-    """A row that moves by no more than its own round-off stands still."""
+def _fit_values(s: Path, row: int, is_state: bool) -> float:
+    """A row that moves by no more than its own round-off stands still. A state's changes have none of that."""
     r, stages = s.radau, len(s.radau.work)
     start = r.values[row, stages]
     r.powers[0], moves = start, False
@@ -153,7 +153,8 @@ def _fit_values(s: Path, row: int) -> float:
         moves |= not abs(r.values[row, k] - start) <= 4.0 * EPSILON * r.terms[row]
     for k in unrolled(stages):
         r.values[row, k] = choose(moves, r.values[row, k] - start, 0.0)
-    r.values[row, stages] = 0.0
+        if is_state:
+            r.values[row, k] = _dot(r.jacobian[row], r.z[:, k])
     return _fit(s, r.values[row], _floor(r.noise[row], start))
 
 
@@ -165,14 +166,14 @@ def _fit_curves(s: Path) -> float:
     for row in range(len(r.modes), first):
         guard = s.guards[s.curves[row - len(r.modes)]]
         if guard.is_watched:
-            worst = _worse(worst, _fit_values(s, row))
+            worst = _worse(worst, _fit_values(s, row, guard.is_state))
             _keep(s, row)
             if r.fade_time > 0.0 and abs(r.powers[0] - s.v[row, 0]) > 0.5 * guard.terms:  # it rests on what fades
                 worst = INFINITY
             if guard.is_edge and guard.sign != 0.0:
                 worst = _worse(worst, _closing(s, APPROACH * abs(r.powers[0])))
     for row in range(first, len(r.values)):
-        _fit_values(s, row)
+        _fit_values(s, row, False)
         dormant, distance = r.dormant[row - first], abs(r.powers[0])
         distance = choose(dormant > 0.0, max(0.1 * dormant, distance - dormant), APPROACH * distance)
         worst = _worse(worst, _closing(s, distance))
@@ -219,7 +220,7 @@ def state_rule(flows_at: Hook, curves_at: Hook, jacobian_at: Hook, terms_at: Hoo
             r.starts[i] = s.v[i, 0] = start_of(s, i, 0, s.v[i, 0])
         jacobian_at(s, len(r.work) // 2)
         factor(s, step)
-        if not _settle(s, r.z, step, 0.0, evaluate, measure, 0):
+        if not _settle(s, r.z, step, 0.0, evaluate, measure, 0) or hides_growth(s):
             return INFINITY
         worst = 0.0
         for i in range(len(r.z)):

@@ -56,6 +56,17 @@ def factor(s: Path, step: float) -> None:
         pivot += 1
 
 
+def hides_growth(s: Path) -> bool:
+    """Whether a mode grows too fast for the step, which would damp it. That turns the sign of the determinant.
+
+    The first shift is nearly real. A state that does not move at all has nothing to grow from.
+    """
+    r, is_negative = s.radau, False
+    for i in range(len(r.factors)):
+        is_negative ^= r.factors[i, i, 0] < 0.0 and r.z[i, len(r.shifts) - 1] != 0.0
+    return is_negative
+
+
 @called
 def solve(s: Path) -> None:
     """`modes` holds b, and then y."""

@@ -13,7 +13,7 @@ import numpy as np
 
 HORIZON, THETA, START = 30.0, [345, 5, 0.25], [0.4, 0, 344, 0, 0]
 SIZES = [0.1, 1e-8, 100, 0.01, 1]  # of the states, for their absolute tolerances
-OUTPUTS = 120  # CasADi looks for events only at these times; with half as many it misses some
+OUTPUTS = 60  # times at which CasADi looks for events; with half as many it fails
 
 
 def build(tolerance: float) -> casadi.Function:

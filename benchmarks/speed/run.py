@@ -121,6 +121,28 @@ def against_heyoka(peers: str, scratch: Path) -> Iterator[Row]:
     yield "tank, value and three gradients", "heyoka.py", f"{default:.1f} × as fast; by IPA alone, {ipa:.1f} ×", "≥ 5"
 
 
+def against_casadi(peers: str, scratch: Path) -> Iterator[Row]:
+    """The peer gets the loosest tolerance at which its value and gradients are as good as is asked of ours."""
+    model, accuracy, paths = shs.load_model(HERE / "reactor.yaml"), 1e-6, 50
+    simulator = Simulator(model, workers=1)
+
+    def numbers(sample: Sample) -> Any:
+        return np.append(sample.values, sample.gradients)
+
+    def theirs(tolerance: float) -> Any:
+        script = HERE.resolve() / "casadi_reactor.py"
+        return output(os.path.abspath(peers), script, str(tolerance), cwd=scratch, stderr=subprocess.DEVNULL)
+
+    exact = numbers(Simulator(model, tolerance=1e-13).run(range(1)))
+    tolerances = (10.0**-digits for digits in range(6, 12))
+    tolerance = next((t for t in tolerances if np.allclose(theirs(t)["numbers"], exact, accuracy, 0)), None)
+    if tolerance is None or not np.allclose(numbers(simulator.run(range(1))), exact, accuracy, 0):
+        sys.exit("The reactor's answers differ.")
+    ours, peer = medians(timer(simulator, paths), lambda: theirs(tolerance)["seconds"], repeats=3)
+    work = "stiff reactor, value and three gradients to 1e-6"
+    yield work, f"CasADi's CVODES at tolerance {tolerance:.0e}", f"{peer * paths / ours:.0f} × faster", "≥ 3"
+
+
 def networks(peers: str, scratch: Path) -> Iterator[Row]:
     long, short = Simulator(line(20), workers=1), Simulator(line(2), workers=1)
     plain = Simulator(line(20), workers=1, gradients=False)
@@ -199,7 +221,18 @@ def memory(peers: str, scratch: Path) -> Iterator[Row]:
 
 ROWS = {
     f.__name__: f
-    for f in (against_c, against_diffrax, against_heyoka, networks, auditing, choosing, compiling, starting, memory)
+    for f in (
+        against_c,
+        against_diffrax,
+        against_heyoka,
+        against_casadi,
+        networks,
+        auditing,
+        choosing,
+        compiling,
+        starting,
+        memory,
+    )
 }
 
 if __name__ == "__main__":

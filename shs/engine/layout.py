@@ -131,7 +131,7 @@ _STIFFNESS = {
     "next_step": "f8",  # the implicit one to try
     "rest": "i8",  # Taylor steps until then
     "last_rest": "i8",
-    "has_peaks": _TRUTH,  # of this path
+    "is_known": _TRUTH,  # to the kernel with implicit steps, from the step after it was found
 }
 TAYLOR, READY, IMPLICIT = range(3)  # the next step is a Taylor step; the first implicit one; a later one
 _NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}

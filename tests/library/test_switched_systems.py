@@ -1,5 +1,7 @@
 """The threshold controllers against scipy's event location on the same inputs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -67,6 +69,34 @@ def tank(model, record, low, high):
     return {"deviation": deviation, "cycling": cycling}
 
 
+def reactor(model, record, set_point, band):
+    """By an implicit solver, with the radical in units of its lifetime."""
+    c = SimpleNamespace(**model.constants)
+    place = (record.states["temperature"][0] - model.theta["set_point"]) / model.theta["band"]
+    time, y, on = 0, [0.4, 0, set_point + place * band, 0, 0, 0, 0], record.states["primed"][0]
+    for end, feed in pieces(record, "feed", model.horizon):
+        while time < end:
+
+            def switch(_, y, level=set_point + (0.5 - on) * band):
+                return y[2] - level
+
+            def slopes(_, y, on=on, feed=feed):
+                reactant, making, temperature = y[:3]
+                splitting = c.rate * np.exp(c.activation * (1 / 350 - 1 / temperature)) * reactant
+                wasting = 2 * c.to_waste * (making / c.to_product) ** 2
+                rise = (c.inlet - temperature) / c.residence + c.heat * making
+                rise -= on * c.exchange * (temperature - c.coolant)
+                balance = c.to_product * (splitting - making - wasting) - making / c.residence
+                gathered = [making, wasting, (temperature - set_point) ** 2, abs(rise) / (2 * band)]
+                return [(feed - reactant) / c.residence - splitting, balance, rise, *gathered]
+
+            switch.terminal = True
+            solution = solve_ivp(slopes, (time, end), y, "LSODA", events=switch, rtol=1e-12, atol=1e-14)
+            assert solution.success
+            time, y, on = solution.t[-1], solution.y[:, -1], on != solution.status
+    return dict(zip(("product", "waste", "ripple", "cycling"), y[3:] / time, strict=True))
+
+
 def flow_control(model, record, threshold):
     """The source sends fast whenever the level was below the threshold one delay ago."""
     delay, fast, slow = (model.constants[name] for name in ("delay", "fast", "slow"))
@@ -87,9 +117,9 @@ def flow_control(model, record, threshold):
     return {"workload": area / time, "idle": unused / time}
 
 
-@pytest.mark.parametrize("reference", [thermostat, tank, flow_control])
+@pytest.mark.parametrize("reference", [thermostat, tank, reactor, flow_control])
 def test_values_and_gradients_match_an_independent_solver(reference):
-    model = load_model(reference.__name__)
+    model = load_model(reference.__name__).override(horizon=2.5 if reference is reactor else None)
     simulator = Simulator(model, seed=1, workers=1, compiled=False)
     sample, theta = simulator.run(range(1)), np.array(list(model.theta.values()))
     record = simulator.record()

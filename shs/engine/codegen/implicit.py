@@ -81,7 +81,7 @@ class ImplicitExpansion(SeriesExpansion):
         if self.in_derivative:
             return calls
         continued = [f"{name}(s, 0{arguments})", "continue_polynomials(s)"]
-        return [*when("follows_implicit_step(s)", continued), *block("else:", calls)]
+        return [*when("follows_implicit_step(s)", continued), *block("else:", [*calls, "refine_flows(s, flows_at)"])]
 
     def plan(self) -> list[str]:
         *taylor, last = super().plan()

@@ -6,7 +6,7 @@ While its value still has a few good digits, g g″ / g′² tells how it approa
 
 import numpy as np
 
-from shs.engine.layout import AT_LIMIT, GRAZING
+from shs.engine.layout import AT_LIMIT, GRAZING, IMPLICIT
 from shs.engine.runtime.basics import note
 from shs.engine.runtime.intrinsics import ROUND_OFF, Path, called, choose
 from shs.engine.runtime.roots import size_at, value_at
@@ -36,10 +36,10 @@ def decay_over_step(s: Path, j: int, earlier: float) -> float:
     c, noise = s.v[guard.row], _noise(guard)
     middle, end = value_at(c, 0, guard.degree, 0.5), value_at(c, 0, guard.degree, 1.0)
     first, second = np.log(c[0] / middle), np.log(middle / end)
-    is_endless = first > 0.0 and second - first <= (1.0 - _ENDLESS) * first * first
-    if abs(c[0]) < _HELD * _SMALL * noise:
-        return choose(abs(end) > _HELD**2 * noise, choose(is_endless, 2.0 * first / s.unit, 0.0), earlier)
-    return 0.0
+    margin = (1.0 - _ENDLESS) * first * first
+    decay = choose(first > 0.0 and second - first <= margin, 2.0 * first / s.unit, 0.0)
+    is_clear = margin * abs(end) > _LOST * noise
+    return choose(abs(c[0]) < _HELD * _SMALL * noise, choose(is_clear, decay, earlier), 0.0)
 
 
 @called
@@ -49,7 +49,8 @@ def hold_off_zero(s: Path, j: int) -> bool:
     c, noise, span = s.v[guard.row], _noise(guard), 0.25 / (guard.decay * s.unit)
     if abs(c[0]) > _LOST * noise or guard.sign == 0.0:
         return False
-    if not span * size_at(c, 1, guard.degree, span) <= 4.0 * _LOST * noise:
+    degree = choose(s.stiffness.method == IMPLICIT, 1, guard.degree)  # the higher terms would be round-off
+    if not span * size_at(c, 1, degree, span) <= 4.0 * _LOST * noise:
         guard.decay = 0.0
         return False
     if guard.is_decisive:

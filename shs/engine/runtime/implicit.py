@@ -49,9 +49,9 @@ def _are_derivatives_quiet(s: Path, span: float) -> bool:
 def consider_implicit(s: Path, wait: float, reach: float) -> None:
     """After planning a Taylor step: let the next be implicit if the fast modes have died away."""
     watch, span = s.stiffness, wait / s.unit
-    if not watch.has_peaks:
+    if not watch.is_known:
         forget_peaks(s)
-    watch.has_peaks, watch.rest, s.radau.fade_time = True, max(watch.rest - 1, 0), 0.0
+    watch.is_known, watch.rest, s.radau.fade_time = True, max(watch.rest - 1, 0), 0.0
     if 0.0 < wait < s.root and 2.0 * _least_step(s, wait) < reach:
         is_smooth, is_calm = _are_states_quiet(s, span) and are_guards_quiet(s, span), _are_derivatives_quiet(s, span)
         for position in range(s.curve_count):
@@ -90,11 +90,20 @@ def continue_polynomials(s: Path) -> None:
             s.v[row, k] = c[min(k, degree)] * scale if k <= degree else 0.0
 
 
+def refine_flows(s: Path, flows_at: Hook) -> None:
+    """After a Taylor expansion. Both sides of an event must sum a flow alike, or their round-off would seem a jump."""
+    if s.stiffness.is_known:
+        start = len(s.radau.work)
+        flows_at(s, start)
+        for row in range(s.moving_count):
+            s.v[row, 1] = s.radau.values[row, start] * s.unit
+
+
 def _guess(s: Path, step: float, degree: int) -> None:
     """From the first terms in `v`."""
     r = s.radau
     for i in range(len(r.z)):
-        for node in range(len(r.nodes)):
+        for node in range(len(r.work)):
             span = r.nodes[node] * step / s.unit
             r.z[i, node] = span * value_at(s.v[i], 1, degree, span)
 

@@ -131,6 +131,7 @@ _STIFFNESS = {
     "next_step": "f8",  # the implicit one to try
     "rest": "i8",  # Taylor steps until then
     "last_rest": "i8",
+    "has_peaks": _TRUTH,  # of the present run of Taylor steps
     "is_known": _TRUTH,  # to the kernel with implicit steps, from the step after it was found
 }
 TAYLOR, READY, IMPLICIT = range(3)  # the next step is a Taylor step; the first implicit one; a later one
@@ -264,6 +265,9 @@ class Layout:
                 "iterations": "i8",
                 "fade_time": "f8",  # until all that is fading has underflowed
                 "peaks": ("f8", states, 1 + self.sizes["gradients"]),
+                "clock": "f8",  # the time over which the peaks were found
+                "high_at": ("f8", states, 1 + self.sizes["gradients"]),
+                "own_rates": ("f8", states),
                 "is_fading": (_TRUTH, states, 1 + self.sizes["gradients"]),
                 "z": ("f8", states, stages + 1),
                 "dz": ("f8", states, stages + 1),

@@ -9,7 +9,7 @@ from shs.engine.codegen.printer import Printer, added, block, when
 from shs.engine.codegen.series import SeriesExpansion
 from shs.engine.symbolic.automaton import TIME, Automaton
 from shs.engine.symbolic.equations import Equations, primed
-from shs.engine.symbolic.functions import Held, Pick, Scaled
+from shs.engine.symbolic.functions import Held, Pick, Power, Scaled
 
 _Outputs = dict[int, Expr]  # by row
 
@@ -59,7 +59,10 @@ def _slope(expr: Expr, position: int) -> Expr:
 
 
 def _feedback(automaton: Automaton) -> set[Symbol]:
-    """The states whose flows depend on themselves, which alone can be fast, and the definitions in between."""
+    """The states whose flows depend on themselves, which alone can be fast, and the definitions in between.
+
+    Their sums are exact. Others are 0 if they cancel to round-off, as the base of a power must be on its edge.
+    """
     located, found = automaton.located, set()
     for state, flow in automaton.flows.items():
         reached = {state}
@@ -68,7 +71,8 @@ def _feedback(automaton: Automaton) -> set[Symbol]:
                 reached.add(symbol)
         if reached & flow.free_symbols:
             found |= reached
-    return found
+    exprs = [*located.values(), *automaton.flows.values(), *(guard.expr for guard in automaton.guards)]
+    return found - {*automaton.needed([power.args[0] for expr in exprs for power in expr.atoms(Power)], located)}
 
 
 class ImplicitExpansion(SeriesExpansion):

@@ -6,7 +6,7 @@ An implicit step leaves polynomials in `v` and `w` as a Taylor step does, so gua
 from shs.engine.layout import IMPLICIT, READY, TAYLOR
 from shs.engine.runtime.asymptotes import decay_over_step
 from shs.engine.runtime.basics import INFINITY
-from shs.engine.runtime.fading import drop_faded, forget_peaks, mark_fading
+from shs.engine.runtime.fading import drop_faded, forget_peaks, keeps_fading, mark_fading
 from shs.engine.runtime.intrinsics import Hook, Path, called, choose, unrolled
 from shs.engine.runtime.radau import derivative_rule, fastest_rate, state_rule
 from shs.engine.runtime.roots import value_at
@@ -32,7 +32,8 @@ def _least_step(s: Path, taylor_step: float) -> float:
 def _are_states_quiet(s: Path, span: float) -> bool:
     quiet = True
     for row in range(s.moving_count):
-        quiet &= mark_fading(s, s.v[row], row, 0, span) | is_state_quiet(s, row, span)
+        own = is_state_quiet(s, row, span)
+        quiet &= own | mark_fading(s, s.v[row], row, 0, span, own)
     return quiet
 
 
@@ -41,7 +42,8 @@ def _are_derivatives_quiet(s: Path, span: float) -> bool:
     for row in range(s.moving_count if s.has_gradients else 0):
         for p in range(len(s.tau)):
             c = s.w[row, :, p]
-            quiet &= mark_fading(s, c, row, p + 1, span) | is_quiet(c, len(c) - 1, span, _FAINT * abs(c[0]))
+            own = is_quiet(c, len(c) - 1, span, _FAINT * abs(c[0]))
+            quiet &= own | mark_fading(s, c, row, p + 1, span, own)
     return quiet
 
 
@@ -49,9 +51,10 @@ def _are_derivatives_quiet(s: Path, span: float) -> bool:
 def consider_implicit(s: Path, wait: float, reach: float) -> None:
     """After planning a Taylor step: let the next be implicit if the fast modes have died away."""
     watch, span = s.stiffness, wait / s.unit
-    if not watch.is_known:
+    if not watch.has_peaks:
         forget_peaks(s)
-    watch.is_known, watch.rest, s.radau.fade_time = True, max(watch.rest - 1, 0), 0.0
+    watch.is_known = watch.has_peaks = True
+    watch.rest, s.radau.fade_time = max(watch.rest - 1, 0), 0.0
     if 0.0 < wait < s.root and 2.0 * _least_step(s, wait) < reach:
         is_smooth, is_calm = _are_states_quiet(s, span) and are_guards_quiet(s, span), _are_derivatives_quiet(s, span)
         for position in range(s.curve_count):
@@ -62,6 +65,7 @@ def consider_implicit(s: Path, wait: float, reach: float) -> None:
         watch.steps = choose(is_smooth, watch.steps + 1, 0)
         if watch.rest == 0 and watch.steps >= choose(is_calm, 1, _PATIENCE) and 2.0 * s.radau.fade_time < reach:
             watch.method, watch.steps = READY, 0
+    s.radau.clock += min(wait, reach)
 
 
 def follows_implicit_step(s: Path) -> bool:
@@ -69,7 +73,7 @@ def follows_implicit_step(s: Path) -> bool:
     watch = s.stiffness
     if not s.fresh:
         s.elapsed = choose(watch.method == IMPLICIT, 0.0, s.elapsed)
-        watch.method = TAYLOR
+        watch.method, watch.has_peaks = TAYLOR, False
     return watch.method == IMPLICIT
 
 
@@ -140,7 +144,7 @@ def implicit_planner(
     changes_at: Hook | None = None,
     change_terms_at: Hook | None = None,
 ) -> Hook:
-    follow_states = state_rule(flows_at, curves_at, jacobian_at, terms_at)
+    follow_states = state_rule(flows_at, curves_at, called(jacobian_at), terms_at)
     follow_derivatives = (
         derivative_rule(changes_at, change_terms_at) if changes_at and change_terms_at else _no_derivatives
     )
@@ -159,8 +163,9 @@ def implicit_planner(
                 _change_unit(s, end)
                 if excess <= 1.0:
                     wait_for_root(s, end)
-        if min(s.radau.step, s.root) < s.radau.fade_time:
-            excess = INFINITY
+        if excess <= 1.0 and s.radau.fade_time > 0.0:
+            is_long = min(s.radau.step, s.root) >= s.radau.fade_time
+            excess = choose(is_long and keeps_fading(s, jacobian_at), excess, INFINITY)
         if excess <= 1.0:
             excess = max(excess, follow_derivatives(s))
         return excess
@@ -194,6 +199,7 @@ def implicit_planner(
             return 0.0
         if is_first:
             drop_faded(s)
+            watch.has_peaks = False
         watch.method, s.next_unit = IMPLICIT, min(_STABLE / fastest_rate(s), step)
         watch.last_rest = choose(step > 8.0 * least, 0, watch.last_rest)
         return min(r.step, s.root)

@@ -76,7 +76,7 @@ _SCALARS = {
     "unhindered": _TRUTH,  # only the limit on its growth ended the last step
     "doubted": _TRUTH,  # a sprint cannot follow this path
     "is_stiff": _TRUTH,  # this path has been found so
-    "halves_noise": _TRUTH,
+    "halves_noise": "i8",
     "has_stopped": _TRUTH,  # an event has ended the path
     "outgrown": _TRUTH,  # the path needs a larger record
     "room": "i8",  # for the pending firings of each event

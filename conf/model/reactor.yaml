@@ -15,7 +15,7 @@ constants:
   activation: 6000  # K
   to_product: 1e7  # so a radical lives for some microseconds, and the model is stiff
   to_waste: 2e14  # two radicals meet
-  waste_price: 1.2
+  waste_price: 2
   ripple_price: 0.0005
   cycle_price: 0.01
 

@@ -129,9 +129,10 @@ _STIFFNESS = {
     "steps": "i8",  # Taylor steps in a row over which the path was smooth
     "first_step": "f8",  # the length of the first of those
     "next_step": "f8",  # the implicit one to try
-    "rest": "i8",  # Taylor steps until then
-    "last_rest": "i8",
+    "pause": "i8",  # Taylor steps until then
+    "last_pause": "i8",
     "has_peaks": _TRUTH,  # of the present run of Taylor steps
+    "is_leaping": _TRUTH,  # x′ is followed in two parts
     "is_known": _TRUTH,  # to the kernel with implicit steps, from the step after it was found
 }
 TAYLOR, READY, IMPLICIT = range(3)  # the next step is a Taylor step; the first implicit one; a later one
@@ -268,6 +269,8 @@ class Layout:
                 "clock": "f8",  # the time over which the peaks were found
                 "high_at": ("f8", states, 1 + self.sizes["gradients"]),
                 "own_rates": ("f8", states),
+                "lead": ("f8", self.sizes["gradients"]),  # of a leap, in time
+                "rest": ("f8", states, self.sizes["gradients"]),
                 "is_fading": (_TRUTH, states, 1 + self.sizes["gradients"]),
                 "z": ("f8", states, stages + 1),
                 "dz": ("f8", states, stages + 1),

@@ -75,15 +75,23 @@ def _feedback(automaton: Automaton) -> set[Symbol]:
     return found - {*automaton.needed([power.args[0] for expr in exprs for power in expr.atoms(Power)], located)}
 
 
+def _is_autonomous(automaton: Automaton) -> bool:
+    """Whether a path that is shifted in time is a path too, and its derivatives say so."""
+    flows = [*automaton.flows.values()]
+    exprs = sympy.Tuple(*flows, *(automaton.located[symbol] for symbol in automaton.needed(flows, automaton.located)))
+    return not (automaton.likelihood or exprs.has(TIME, Held))
+
+
 class ImplicitExpansion(SeriesExpansion):
     def __init__(self, equations: Equations, code: Printer, order: int) -> None:
         super().__init__(equations, code, order)
         self.at_node, self.feedback = _NodePrinter(code), _feedback(self.automaton)
+        self.leaps = bool(equations.sensitive) and _is_autonomous(self.automaton)
 
     def _calls(self, name: str, arguments: str, lines: list[str]) -> list[str]:
         calls = super()._calls(name, arguments, lines)
         if self.in_derivative:
-            return calls
+            return ["begin_leap_step(s)"] * self.leaps + calls
         continued = [f"{name}(s, 0{arguments})", "continue_polynomials(s)"]
         return [*when("follows_implicit_step(s)", continued), *block("else:", [*calls, "refine_flows(s, flows_at)"])]
 
@@ -105,7 +113,7 @@ class ImplicitExpansion(SeriesExpansion):
         ]
 
     def advance(self) -> list[str]:
-        return ["s.radau.taken = wait", *super().advance()]
+        return ["s.radau.taken = wait", *super().advance(), *["end_leap_step(s, span, flows_at)"] * self.leaps]
 
     def _node_functions(self) -> list[tuple[str, str, list[str]]]:
         automaton, code = self.automaton, self.at_node

@@ -20,7 +20,7 @@ _SLOW_NEWTON = 20  # after this many iterations, a longer step might fail
 _FIRST_TRIES = 3
 _FAINT = 1e-10  # relative to a derivative, a transient that an implicit step may pass over
 _PATIENCE = 80  # quiet steps, after which the derivatives and the guards are no longer waited for
-_LONGEST_REST = 4096
+_LONGEST_PAUSE = 4096
 _NEAR_START = 1e-3  # a root within this share of a step is as good as on its start
 
 
@@ -54,7 +54,7 @@ def consider_implicit(s: Path, wait: float, reach: float) -> None:
     if not watch.has_peaks:
         forget_peaks(s)
     watch.is_known = watch.has_peaks = True
-    watch.rest, s.radau.fade_time = max(watch.rest - 1, 0), 0.0
+    watch.pause, s.radau.fade_time = max(watch.pause - 1, 0), 0.0
     if 0.0 < wait < s.root and 2.0 * _least_step(s, wait) < reach:
         is_smooth, is_calm = _are_states_quiet(s, span) and are_guards_quiet(s, span), _are_derivatives_quiet(s, span)
         for position in range(s.curve_count):
@@ -63,7 +63,8 @@ def consider_implicit(s: Path, wait: float, reach: float) -> None:
             is_calm &= not is_leaving
             is_smooth &= not (is_leaving and guard.is_edge)
         watch.steps = choose(is_smooth, watch.steps + 1, 0)
-        if watch.rest == 0 and watch.steps >= choose(is_calm, 1, _PATIENCE) and 2.0 * s.radau.fade_time < reach:
+        is_ready = watch.pause == 0 and watch.steps >= choose(is_calm, 1, _PATIENCE) and not watch.is_leaping
+        if is_ready and 2.0 * s.radau.fade_time < reach:
             watch.method, watch.steps = READY, 0
     s.radau.clock += min(wait, reach)
 
@@ -73,7 +74,7 @@ def follows_implicit_step(s: Path) -> bool:
     watch = s.stiffness
     if not s.fresh:
         s.elapsed = choose(watch.method == IMPLICIT, 0.0, s.elapsed)
-        watch.method, watch.has_peaks = TAYLOR, False
+        watch.method, watch.has_peaks, watch.is_leaping = TAYLOR, False, False
     return watch.method == IMPLICIT
 
 
@@ -128,8 +129,8 @@ def _resize(s: Path, excess: float) -> float:
 def _give_up(s: Path) -> None:
     """Each failure in a row doubles the Taylor steps before the next try. The time so far sets them no scale."""
     watch = s.stiffness
-    watch.method, watch.last_rest = TAYLOR, min(2 * watch.last_rest + 4, _LONGEST_REST)
-    watch.rest, s.elapsed = watch.last_rest, 0.0
+    watch.method, watch.last_pause = TAYLOR, min(2 * watch.last_pause + 4, _LONGEST_PAUSE)
+    watch.pause, s.elapsed = watch.last_pause, 0.0
 
 
 def _no_derivatives(_: Path) -> float:
@@ -144,7 +145,7 @@ def implicit_planner(
     changes_at: Hook | None = None,
     change_terms_at: Hook | None = None,
 ) -> Hook:
-    follow_states = state_rule(flows_at, curves_at, called(jacobian_at), terms_at)
+    follow_states = state_rule(called(flows_at), curves_at, called(jacobian_at), terms_at)
     follow_derivatives = (
         derivative_rule(changes_at, change_terms_at) if changes_at and change_terms_at else _no_derivatives
     )
@@ -201,7 +202,7 @@ def implicit_planner(
             drop_faded(s)
             watch.has_peaks = False
         watch.method, s.next_unit = IMPLICIT, min(_STABLE / fastest_rate(s), step)
-        watch.last_rest = choose(step > 8.0 * least, 0, watch.last_rest)
+        watch.last_pause = choose(step > 8.0 * least, 0, watch.last_pause)
         return min(r.step, s.root)
 
     return plan_implicit

@@ -54,5 +54,5 @@ def watch_stiffness(s: Path, span: float, reach: float, is_limited: bool) -> Non
 
 def forget_stiffness(s: Path) -> None:
     watch = s.stiffness
-    s.is_stiff = watch.is_known = watch.has_peaks = False
-    watch.method, watch.steps, watch.rest, watch.last_rest, watch.next_step = TAYLOR, 0, 0, 0, 0.0
+    s.is_stiff = watch.is_known = watch.has_peaks = watch.is_leaping = False
+    watch.method, watch.steps, watch.pause, watch.last_pause, watch.next_step = TAYLOR, 0, 0, 0, 0.0

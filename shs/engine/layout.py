@@ -269,6 +269,7 @@ class Layout:
                 "clock": "f8",  # the time over which the peaks were found
                 "high_at": ("f8", states, 1 + self.sizes["gradients"]),
                 "own_rates": ("f8", states),
+                "ahead": "f8",  # of the path's time, while the flows at the end of a step are found
                 "lead": ("f8", self.sizes["gradients"]),  # of a leap, in time
                 "rest": ("f8", states, self.sizes["gradients"]),
                 "is_fading": (_TRUTH, states, 1 + self.sizes["gradients"]),

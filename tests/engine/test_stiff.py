@@ -1,13 +1,14 @@
 """Stiff flows, against closed forms and scipy's Radau. Few models serve many cases, since each must be compiled."""
 
 import pickle
-from math import asin, atan, cos, exp, pi, sin, sqrt
+from math import asin, atan, cos, exp, log, pi, sin, sqrt
 
 import numpy as np
 import pytest
 from pytest import approx
 from running import one_path, simulator
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from shs.simulation.blocks import run_block
 from shs.simulation.machine import Trials
@@ -210,3 +211,30 @@ def test_a_path_has_the_same_digits_whichever_kernel_it_starts_on():
     for block, wide in ((paths, True), (paths, False), (Trials(np.arange(5)), False)):
         np.testing.assert_array_equal(run_block(program, block, theta, wide)[0], np.concatenate(apart))
         assert program.was_stiff
+
+
+def test_the_gradient_survives_a_leap():
+    """x creeps along log x − x²/2 = a t + c, and leaps from 1 to −2, where x′ is 1e12 times what is left of it."""
+    text = """
+        horizon: 0.12
+        parameters: {a: 1}
+        states: {x: 1.2, y: 1.2^3 / 3 - 1.2}
+        flow: {x: 1e12 * (y - x^3 / 3 + x), y: -a * x}
+        metrics: {end: final(x)}
+    """
+    since = 0.12 - (1.2**2 / 2 - log(1.2) - 0.5)
+    end = -brentq(lambda x: log(x / 2) - (x * x - 4) / 2 - since, 1, 2)
+    got = one_path(text)
+    assert got.value["end"] == approx(end, rel=1e-7)
+    assert got.gradient["end", "a"] == approx(0.12 * end / (1 - end**2), rel=1e-6)
+
+
+def test_a_path_leaves_a_branch_that_has_begun_to_repel():
+    """An implicit step would damp the growth, and x would stay on t."""
+    text = """
+        horizon: 1.1
+        states: {x: 0}
+        flow: {x: 1e6 * ((t - 1) * (x - t) - (x - t)^3) + 1.001}
+        metrics: {gap: final(x - t)}
+    """
+    assert one_path(text).value["gap"] == approx(sqrt(0.1), rel=1e-4)

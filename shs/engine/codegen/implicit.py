@@ -8,10 +8,11 @@ from sympy import Expr, Symbol
 from shs.engine.codegen.printer import Printer, added, block, when
 from shs.engine.codegen.series import SeriesExpansion
 from shs.engine.symbolic.automaton import TIME, Automaton
-from shs.engine.symbolic.equations import Equations, primed
+from shs.engine.symbolic.equations import Equations, directional, primed
 from shs.engine.symbolic.functions import Held, Pick, Power, Scaled
 
 _Outputs = dict[int, Expr]  # by row
+_LAG = Symbol("lag")  # the derivative of t in a leap
 
 
 class _NodePrinter(Printer):
@@ -75,18 +76,25 @@ def _feedback(automaton: Automaton) -> set[Symbol]:
     return found - {*automaton.needed([power.args[0] for expr in exprs for power in expr.atoms(Power)], located)}
 
 
-def _is_autonomous(automaton: Automaton) -> bool:
-    """Whether a path that is shifted in time is a path too, and its derivatives say so."""
-    flows = [*automaton.flows.values()]
-    exprs = sympy.Tuple(*flows, *(automaton.located[symbol] for symbol in automaton.needed(flows, automaton.located)))
-    return not (automaton.likelihood or exprs.has(TIME, Held))
+def _has_plain_derivatives(automaton: Automaton) -> bool:
+    """Whether they follow the whole flow, with no part held."""
+    exprs = sympy.Tuple(*automaton.flows.values(), *automaton.located.values())
+    return not (automaton.likelihood or exprs.has(Held))
 
 
 class ImplicitExpansion(SeriesExpansion):
     def __init__(self, equations: Equations, code: Printer, order: int) -> None:
         super().__init__(equations, code, order)
         self.at_node, self.feedback = _NodePrinter(code), _feedback(self.automaton)
-        self.leaps = bool(equations.sensitive) and _is_autonomous(self.automaton)
+        self.leaps = bool(equations.sensitive) and _has_plain_derivatives(self.automaton)
+        code.codes[_LAG] = "(-s.radau.lead[p])"
+        self.primes.add(_LAG)
+
+    def _derivative_flow(self, expr: Expr) -> Expr:
+        """With a term of its own for a leap, so that without one the digits are those of the plain kernel."""
+        if isinstance(expr, Pick):
+            return Pick(expr.args[0], *map(self._derivative_flow, expr.args[1:]))
+        return super()._derivative_flow(expr) + (directional(expr, {TIME: _LAG}) if self.leaps else 0)
 
     def _calls(self, name: str, arguments: str, lines: list[str]) -> list[str]:
         calls = super()._calls(name, arguments, lines)
@@ -142,7 +150,7 @@ class ImplicitExpansion(SeriesExpansion):
 
     def _locals(self, outputs: _Outputs) -> list[str]:
         code = self.at_node
-        lines = ["r = s.radau", "t = s.t + (s.t_low + r.nodes[node] * r.step)"]
+        lines = ["r = s.radau", "t = s.t + (s.t_low + r.ahead + r.nodes[node] * r.step)"]
         lines += [f"{code(state)} = v[{row}, 0] + r.z[{row}, node]" for state, row in self.state_rows.items()]
         definitions = self._definitions(outputs).items()
         return lines + [f"{code(symbol)} = {code(expr, symbol in self.feedback)}" for symbol, expr in definitions]

@@ -227,8 +227,11 @@ class SeriesExpansion(Expansion):
         uses_time = any(expr == TIME for _, expr in self.known)
         return [*lines, "span = GROWTH", *self.spans, f"return plan_series(s, reach, span, {counts}, {uses_time})"]
 
+    def _derivative_flow(self, expr: Expr) -> Expr:
+        return self.equations.between_events(expr)
+
     def _expand_derivatives(self) -> list[str]:
-        automaton, change = self.automaton, self.equations.between_events
+        automaton, change = self.automaton, self._derivative_flow
         self.in_derivative = self.exact = True
         flows = [*automaton.flows.values()]
         for symbol in automaton.needed(flows, automaton.located):

@@ -1,7 +1,7 @@
 """Derivatives through a leap of a stiff path, such as an ignition. If θ moves its time, x′ is huge and along f.
 
-An error of the tolerance in that would swamp what is left of x′ afterwards. But without t in the flows, f itself obeys
-the equation of x′. So x′ = `rest` + `lead` f, and the Taylor steps follow only `rest`. Events see the sum, in `dx`.
+An error of the tolerance in that would swamp what is left of x′ afterwards. So x′ = `rest` + `lead` f, and the Taylor
+steps follow only `rest`, which obeys the equation of x′ less `lead` ∂f/∂t. Events see the sum, in `dx`.
 """
 
 from shs.engine.runtime.intrinsics import Hook, Path, called, choose, size
@@ -34,9 +34,11 @@ def _part(s: Path, p: int, speed: float) -> None:
 
 @called
 def begin_leap_step(s: Path) -> None:
-    """Before the derivatives are expanded from `w`. They are parted while the path gathers speed, until it is smooth."""
+    """Before the derivatives are expanded from `w`. They are parted as the path gathers speed, until it is smooth."""
     r, watch = s.radau, s.stiffness
     watch.is_leaping &= watch.steps == 0
+    for p in range(len(s.tau)):
+        r.lead[p] = choose(watch.is_leaping, r.lead[p], 0.0)
     if watch.is_known:
         speed = gain = 0.0
         for row in range(s.moving_count):
@@ -45,7 +47,6 @@ def begin_leap_step(s: Path) -> None:
             gain += (weight * s.v[row, 1]) * (weight * s.v[row, 2])
         was_leaping = watch.is_leaping
         for p in range(len(s.tau)):
-            r.lead[p] = choose(was_leaping, r.lead[p], 0.0)
             for row in range(s.moving_count):
                 r.rest[row, p] = choose(was_leaping, r.rest[row, p], s.w[row, 0, p])
             if speed > _SWIFT**2 and gain > 0.0 and s.creep == 0.0 and watch.steps == 0:
@@ -60,7 +61,9 @@ def end_leap_step(s: Path, span: float, flows_at: Hook) -> None:
     if s.stiffness.is_leaping:
         for row in range(s.moving_count):
             s.v[row, 0] = s.x[s.moving[row]]
+        r.ahead = span * s.unit
         flows_at(s, start)
+        r.ahead = 0.0
         for p in range(len(s.tau)):
             for row in range(s.moving_count):
                 r.rest[row, p] += derivative_change(s.w, row, p, span)

@@ -1,6 +1,6 @@
 name: reactor
 description: A stirred reactor with on/off cooling, whose reaction passes through a short-lived radical. Times are in minutes, temperatures in K and concentrations in mol/L.
-horizon: 15
+horizon: 5
 
 parameters:
   set_point: {value: 345, bounds: [330, 360]}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from running import simulator
-from scipy.stats import norm
+from scipy.stats import kstest, norm
 
 import shs
 from shs.model import parse_model
@@ -44,6 +44,13 @@ def test_every_spelling_of_a_crossing_allows_for_the_time_between_steps(conditio
     assert np.array_equal(got, wanted) and 0 < got.mean() < 1
 
 
+def test_a_reset_onto_the_guard_reflects():
+    """The stationary mean under a drift of −1 is 1/2."""
+    body = "states: {x: 0}, flow: {x: w - 1}, events: {floor: {when: x < 0, reset: {x: 0}}}, metrics: {m: mean(x)}"
+    mean, error = mean_and_error(f"{{horizon: 50, inputs: {{w: {{noise: white, step: 0.01}}}}, {body}}}", 256, warmup=5)
+    assert abs(mean[0] - 0.5) < 4 * error[0] < 0.03
+
+
 def test_a_jump_across_an_equality_is_no_crossing():
     text = """
         horizon: 1
@@ -67,6 +74,15 @@ def test_noise_is_shared_by_name_covers_the_horizon_and_raises_the_highest_value
     """
     mean, error = mean_and_error(text, 40_000)
     assert np.all(np.abs(mean - [0, 1.03, 10.3, 1.03, math.sqrt(2 * 1.03 / math.pi)]) <= 4 * error + [0, 0, 0, 0, 0.01])
+
+
+def test_a_step_of_noise_is_normal_into_its_tails():
+    text = "{horizon: 1, inputs: {w: {noise: white, step: 1}}, states: {x: 0}, flow: {x: w}, metrics: {x: final(x)}}"
+    steps = simulator(text, compiled=True).run(range(2_000_000)).values[:, 0]
+    assert kstest(steps, "norm").pvalue > 0.01
+    for level in (2, 3, 3.66, 4):
+        expected = 2 * norm.sf(level) * len(steps)
+        assert abs((np.abs(steps) > level).sum() - expected) < 4 * math.sqrt(expected)
 
 
 DECAY = """

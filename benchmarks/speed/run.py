@@ -131,7 +131,7 @@ def against_casadi(peers: str, scratch: Path) -> Iterator[Row]:
 
     def theirs(tolerance: float) -> Any:
         script = HERE.resolve() / "casadi_reactor.py"
-        return output(os.path.abspath(peers), script, str(tolerance), cwd=scratch, stderr=subprocess.DEVNULL)
+        return output(Path(peers).absolute(), script, str(tolerance), cwd=scratch, stderr=subprocess.DEVNULL)
 
     exact = numbers(Simulator(model, tolerance=1e-13).run(range(1)))
     tolerances = (10.0**-digits for digits in range(6, 12))

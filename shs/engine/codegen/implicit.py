@@ -152,8 +152,11 @@ class ImplicitExpansion(SeriesExpansion):
         code = self.at_node
         lines = ["r = s.radau", "t = s.t + (s.t_low + r.ahead + r.nodes[node] * r.step)"]
         lines += [f"{code(state)} = v[{row}, 0] + r.z[{row}, node]" for state, row in self.state_rows.items()]
-        definitions = self._definitions(outputs).items()
-        return lines + [f"{code(symbol)} = {code(expr, symbol in self.feedback)}" for symbol, expr in definitions]
+        for symbol, expr in self._definitions(outputs).items():
+            lines.append(f"{(name := code(symbol))} = {code(expr, symbol in self.feedback)}")
+            if symbol in self.automaton.unsigned:  # at the start, as in the Taylor series
+                lines.append(f"{name} = choose(node == len(r.work), max({name}, 0.0), {name})")
+        return lines
 
     def _sizes(self, outputs: _Outputs, definitions: Iterable[tuple[Symbol, Expr]] = ()) -> list[str]:
         code = self.at_node

@@ -184,9 +184,10 @@ def implicit_planner(
         excess, tries = INFINITY, 0
         while excess > 1.0 and step >= least and not (is_first and tries == _FIRST_TRIES):
             length = reach if reach <= step else min(step, 0.5 * reach)
-            _guess(s, length, 3)
             if is_first or tries > 0:
                 _guess(s, 0.0, 0)
+            else:
+                _guess(s, length, 3)
             excess, tries = attempt(s, length), tries + 1
             resized = _resize(s, excess) * (length if excess <= 1.0 else r.step)
             step = max(step, resized) if resized >= length and length < step else resized

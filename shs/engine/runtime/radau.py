@@ -155,6 +155,7 @@ def _fit_values(s: Path, row: int, is_state: bool) -> float:
         r.values[row, k] = choose(moves, r.values[row, k] - start, 0.0)
         if is_state:
             r.values[row, k] = _dot(r.jacobian[row], r.z[:, k])
+    r.values[row, stages] = 0.0
     return _fit(s, r.values[row], _floor(r.noise[row], start))
 
 

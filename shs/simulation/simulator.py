@@ -136,7 +136,7 @@ class Simulator:
 
     def for_model(self, model: Model, **changes: Any) -> "Simulator":
         """With the same settings, but for the changes."""
-        settings = dict(
+        settings: dict[str, Any] = dict(
             zip(("seed", "tolerance", "warmup", "gradients", "compiled"), self.program.settings[1:], strict=False)
         )
         return Simulator(model, **settings | {"workers": self.workers, "executor": self.executor} | changes)

@@ -165,7 +165,7 @@ class Sliding:
             old = automaton.variables[variable]
             copy = copies[variable] = automaton.add(old.kind, f"{old.label} {where}")
             table = automaton.modes if variable in automaton.modes else automaton.initial
-            table[copy] = table[variable]  # type: ignore[index]
+            table[copy] = table[variable]
 
         def beside(symbol: Symbol, expr: Expr) -> Expr:
             label, expr = f"{automaton.variables[symbol].label} {where}", expr.xreplace(copies)

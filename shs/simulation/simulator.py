@@ -139,7 +139,8 @@ class Simulator:
         settings: dict[str, Any] = dict(
             zip(("seed", "tolerance", "warmup", "gradients", "compiled"), self.program.settings[1:], strict=False)
         )
-        return Simulator(model, **settings | {"workers": self.workers, "executor": self.executor} | changes)
+        settings |= {"workers": self.workers, "executor": self.executor}
+        return Simulator(model, **settings | changes)
 
     @property
     def compile_seconds(self) -> float:

@@ -32,6 +32,8 @@ _GUARD = {
     "flipped_at": "f8",  # the time of the last flip of its switches
     "flipped_after": "i8",  # the number of events before that
     "flips": "i8",
+    "slid_at": "i8",  # the last instant at which the path slid along it
+    "least_slope": "f8",  # below which it counts as level when a side lets go
     "met_at": "i8",  # the last instant at which motion brought it to zero
     "used_at": "i8",  # the last instant at which it gave τ′
     "on_zero": _TRUTH,  # at the last look, and active

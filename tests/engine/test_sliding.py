@@ -119,6 +119,22 @@ def test_one_line_gives_the_paths_of_a_model_with_modes_in_every_form():
     assert "both sides push onto it" in dict(describe(parse_model(HEDGING % IN_ONE_LINE)).sections)["Sliding"][0]
 
 
+@pytest.mark.parametrize("speed", [1, 30])
+def test_leaving_along_a_tangent_is_neither_a_tie_nor_a_chain(speed):
+    text = """
+        horizon: 6
+        parameters: {z: 0.7, use: 1.1}
+        constants: {speed: 1}
+        inputs: {load: {jumps: {dist: uniform, low: 0.2, high: 2.2}, every: {dist: exponential, mean: 1}}}
+        states: {y: 0, x: 0}
+        flow: {y: speed * (load + 0.5 * sin(t) - y), x: (2 if x < z else 0) - use * y - 0.1 * x}
+        metrics: {level: mean(x), running: mean(1 if x < z else 0)}
+    """
+    built = simulator(text, compiled=True, constants={"speed": speed})
+    at, above, below = (built.run(range(80), [0.7, 1.1 + step]) for step in (0, 1e-5, -1e-5))
+    assert not at.warnings and at.gradients[:, :, 1] == approx((above.values - below.values) / 2e-5, rel=1e-3, abs=1e-6)
+
+
 def test_a_mixture_that_is_not_determined_names_both_boundaries():
     text = """
         horizon: %g

@@ -219,6 +219,7 @@ class Firing:
             lines.append(f"{code(mode)} = {target if target.is_Integer else f'int({code(target, exact=True)})'}")
         lines += [f"count_flip(s, {boundary}, {j})" for boundary, j in event.flips]
         lines += [f"guards[{event.boundary}].flips = 0"] * (event.boundary is not None)
+        lines += [f"let_go(s, {j}, {code(jump)})" for j, jump in event.lets_go.items()]
         lines += [f"{code(mode)} = 0{code.label(mode)}" for mode in event.ends_sliding]
         arrivals = any(test.arrival for test in tests_of(event.condition))
         lines += [f"s.arrivals[{index}].armed_at = -1"] if arrivals else []

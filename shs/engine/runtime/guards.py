@@ -5,6 +5,7 @@ import numpy as np
 from shs.engine.layout import GRAZING
 from shs.engine.runtime.asymptotes import hold_off_zero, measure_decay
 from shs.engine.runtime.basics import INFINITY, finite, note
+from shs.engine.runtime.chatter import has_just_slid
 from shs.engine.runtime.extremes import next_peak
 from shs.engine.runtime.intrinsics import EPSILON, ROUND_OFF, Array, Path, called, choose, in_all_lanes, rarely
 from shs.engine.runtime.roots import approach, first_root, size_at, value_at
@@ -74,6 +75,8 @@ def _time_in_noise(c: Array, degree: int, noise: float) -> float:
 def _curve_on_zero(s: Path, j: int) -> None:
     guard = s.guards[j]
     c, degree, blur = s.v[guard.row], guard.degree, s.blur
+    if has_just_slid(s, j) and abs(c[1]) <= guard.least_slope * s.unit:
+        c[1] = 0.0
     _meet(s, j, c[0], c[1] / s.unit, guard.terms, False)
     _judge(s, j, c[0], c[1] / s.unit, False)
     c[0] = 0.0

@@ -8,6 +8,7 @@ An instant changes few of the flows, so X is kept as `dx` + `held` τ′. Then `
 
 from shs.engine.layout import TIE
 from shs.engine.runtime.basics import note
+from shs.engine.runtime.chatter import has_just_slid
 from shs.engine.runtime.clocks import AT_HORIZON, is_due
 from shs.engine.runtime.intrinsics import Hook, Path, called, choose, rarely, total
 
@@ -40,6 +41,7 @@ def _deciding_guard(s: Path, event: int) -> int:
         j = s.event_guards[event, position]
         guard = s.guards[max(j, 0)]
         decides = j >= 0 and guard.on_zero and guard.slope != 0.0 and (cause < 0 or guard.met_at == s.instant)
+        decides &= not has_just_slid(s, max(j, 0))
         cause = choose(decides, j, cause)
     return cause
 
@@ -94,7 +96,7 @@ def instant_rules(guard_derivative: Hook) -> tuple[Hook, Hook, Hook]:
     """From a model's G, the functions (enter_event, check_ties, leave_instant)."""
 
     def check_guard(s: Path, j: int, event: int) -> None:
-        if s.guards[j].can_tie and s.guards[j].used_at != s.instant:
+        if s.guards[j].can_tie & (s.guards[j].used_at != s.instant) & (not has_just_slid(s, j)):
             guard_derivative(s, j)
             if moves_guard(s):
                 note(s, TIE, j, event)

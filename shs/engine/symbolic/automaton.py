@@ -126,6 +126,7 @@ class Event:
     continuous: bool = False  # a switch whose branches meet
     flips: list[tuple[int, int]] = field(default_factory=list)  # a boundary's guard, and the one here that is like it
     boundary: int | None = None  # the guard along which it begins or ends sliding
+    lets_go: dict[int, Expr] = field(default_factory=dict)  # the guards that it leaves, with the jumps of their slopes
     ends_sliding: list[Symbol] = field(default_factory=list)  # since it moves their guards
     fault: int | None = None  # the requirement that it fails
     stop: bool = False

@@ -233,7 +233,9 @@ class Sliding:
             below = slopes[each] + sympy.Add(*(row[other] * shares[other] for other in boundaries if other is not each))
             tests = ((below, "<"), (below + row[each], ">"), (row[each], ">="))
             lets_go = tuple(self.along_flow.guards.test(expr, SIGNS[op], each.context) for expr, op in tests)
-            automaton.events.append(self._change(each, Logic("or", lets_go), ON))
+            automaton.events.append(leaves := self._change(each, Logic("or", lets_go), ON))
+            leaves.lets_go = {j: directional(automaton.guards[j].expr, gaps[each]) for j in each.alike}
+            leaves.lets_go[each.guard] = row[each]
         return shares
 
     def _solved(

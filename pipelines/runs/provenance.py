@@ -13,7 +13,7 @@ from shs.errors import InputError
 from shs.pipelines.config.plan import MACHINE_SETTINGS, Plan
 
 _PACKAGES = ("shs-ipa", "numpy", "llvmlite", "scipy", "sympy", "pyarrow")
-_UNKNOWN_TO = {"0.1.0": ("estimator",)}  # the settings that an earlier version lacks
+_UNKNOWN_TO = {"0.1.0": ("estimator", "record")}  # the settings that an earlier version lacks
 
 
 @functools.cache

@@ -81,6 +81,11 @@ class Sliding:
         for state in plain:
             mixed = (shares[each] * gaps[each].get(state, ZERO) for each in boundaries)
             automaton.flows[state] = sympy.Add(lower[state], *mixed)
+        for each in boundaries:  # a state that is held has no flow at all, and not one that cancels to round-off
+            (state, *others) = automaton.ordered(self._moving_in(each))
+            if not others and state in plain and TIME not in self._symbols(automaton.guards[each.guard].expr):
+                free = self.define(f"mixed flow of {automaton.variables[state].label}", automaton.flows[state])
+                automaton.flows[state] = Pick(each.mode, free, ZERO)
         for pair in tangled:
             self._refuse(*pair, ONE)
 
@@ -91,6 +96,9 @@ class Sliding:
         """Through definitions."""
         exprs = [expr, *(self.located[symbol] for symbol in self.automaton.needed([expr], self.located))]
         return {symbol for each in exprs for symbol in each.free_symbols}
+
+    def _moving_in(self, boundary: _Boundary) -> set[Symbol]:
+        return self._symbols(self.automaton.guards[boundary.guard].expr) & self.automaton.flows.keys()
 
     def _inputs(self, event: Event) -> set[Symbol]:
         guards = (self.automaton.guards[j].expr for j in self._guards(event))
@@ -220,7 +228,7 @@ class Sliding:
         automaton, rows, slopes = self.automaton, {}, {}
         for each in boundaries:
             guard = automaton.guards[each.guard].expr
-            states = automaton.ordered(self._symbols(guard) & automaton.flows.keys())
+            states = automaton.ordered(self._moving_in(each))
             flows = {
                 x: lower.get(x) or self.define(f"flow of {automaton.variables[x].label}", automaton.flows[x])
                 for x in states

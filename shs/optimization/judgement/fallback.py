@@ -8,8 +8,8 @@ from shs.gradients.caveats import is_dominated
 from shs.optimization.judgement.race import race, tolerance
 from shs.optimization.newton.local_model import NEAR_OPTIMAL
 from shs.optimization.problem.problem import Problem, Unrunnable
-from shs.optimization.problem.reading import Point, Reading
-from shs.optimization.problem.ruins import Risk
+from shs.optimization.problem.reading import Point, Reading, stderr
+from shs.optimization.problem.ruins import Risk, is_ruinous
 from shs.simulation.moments import Moments
 
 SHARE = 0.04  # of the budget
@@ -55,7 +55,7 @@ def better_earlier_point(problem: Problem, paths: int, is_local_optimum: bool) -
 
 
 def _safer_point(problem: Problem, risk: Risk, paths: int) -> Point | None:
-    """A few ruinous paths never make a result clearly worse. So its usual cost, with their share, is what to beat."""
+    """A few ruinous paths never make a result clearly worse. A safer point may cost up to their share more."""
     region, scale = problem.region, problem.region.scale(problem.theta)
     away = problem.ruins.near(problem.point, _WIDE * scale).away / scale
     if not np.abs(away).max(initial=0.0) > 1e-3:
@@ -66,5 +66,6 @@ def _safer_point(problem: Problem, risk: Risk, paths: int) -> Point | None:
     )
     here, there = problem.sample(problem.theta, common), problem.sample(rival, common)
     its_risk = problem.ruins.near(there.point, _NEAR * region.scale(rival))
-    is_cheaper = np.median(there.values[:, 0]) + its_risk.cost < np.median(here.values[:, 0]) + risk.cost
+    dearer = (there.values - here.values)[~(is_ruinous(here) | is_ruinous(there)), 0]
+    is_cheaper = len(dearer) > 1 and dearer.mean() + 2 * stderr(dearer) < risk.cost - its_risk.cost
     return there.point if is_cheaper and not there.violations(scale, errors=0.0).any() else None

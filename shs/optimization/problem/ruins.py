@@ -6,7 +6,7 @@ import numpy as np
 
 from shs.gradients.differences import FEWEST_RESPONSES
 from shs.optimization.problem.reading import Point, Reading
-from shs.optimization.quadratic_program import Array
+from shs.optimization.quadratic_program import Array, Mask
 
 _RUINOUS = 30  # times what the usual path costs
 _FEWEST_PATHS = 4  # that show what is usual
@@ -25,6 +25,13 @@ class Risk:
         return self.cost > tolerance and self.paths < FEWEST_RESPONSES
 
 
+def is_ruinous(reading: Reading) -> Mask:
+    """For each path."""
+    usual = np.median(reading.values[:, 0])
+    excess = reading.values[:, 0] - usual
+    return np.asarray((excess > _RUINOUS * (abs(usual) + np.median(np.abs(excess)))) & (usual != 0))
+
+
 class Ruins:
     def __init__(self) -> None:
         self._points: list[Point] = []
@@ -32,9 +39,7 @@ class Ruins:
 
     def add(self, reading: Reading) -> None:
         if len(reading) >= _FEWEST_PATHS:
-            usual = np.median(reading.values[:, 0])
-            excess = reading.values[:, 0] - usual
-            ruinous = excess[excess > _RUINOUS * (abs(usual) + np.median(np.abs(excess)))] if usual else excess[:0]
+            ruinous = (reading.values[:, 0] - np.median(reading.values[:, 0]))[is_ruinous(reading)]
             self._points.append(reading.point)
             self._tallies.append((len(reading), len(ruinous), float(ruinous.sum())))
 

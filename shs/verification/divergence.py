@@ -1,6 +1,7 @@
 """Where and why one path parts ways on the two sides of a jump."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -26,19 +27,23 @@ class Divergence:
 
 
 class _Events:
-    """A record's rows for the model's own events, without samples of the flow and the engine's switches."""
+    """A record's rows for the model's own events, without samples of the flow, the engine's switches and noise."""
 
-    def __init__(self, record: Trajectory) -> None:
-        rows = [row for row, event in enumerate(record.event) if event and not event.startswith(("switch ", "edge "))]
+    def __init__(self, record: Trajectory, noises: Collection[str]) -> None:
+        rows = [
+            row
+            for row, event in enumerate(record.event)
+            if event and event not in noises and not event.startswith(("switch ", "edge "))
+        ]
         self.names = [record.event[row] for row in rows]
         self.time = record.time[rows]
         self.states = {name: values[rows] for name, values in record.states.items()}
         self.draws = [record.draws[row] for row in rows]
 
 
-def find_divergence(below: Trajectory, above: Trajectory, horizon: float) -> Divergence | None:
+def find_divergence(below: Trajectory, above: Trajectory, horizon: float, noises: Collection[str]) -> Divergence | None:
     """Compare one path's records just below and just above a jump. None if they end before they differ."""
-    lower, upper, complete = _Events(below), _Events(above), below.complete and above.complete
+    lower, upper, complete = _Events(below, noises), _Events(above, noises), below.complete and above.complete
     pairs = enumerate(zip_longest(lower.names, upper.names))
     shared = next((row for row, (one, other) in pairs if one != other), len(lower.names))
     if changed := _changed_value(lower, upper, shared, horizon):

@@ -80,7 +80,7 @@ class WitnessSearch:
             below, above = (
                 simulator.record(path, axis.theta(end), max_events=events) for end in self._clear_of(bracket)
             )
-            if found := find_divergence(below, above, simulator.horizon):
+            if found := find_divergence(below, above, simulator.horizon, simulator.model.noises):
                 return found
         return Divergence("late", f"The two sides part only after their first {events:,} events.")
 

@@ -11,13 +11,15 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import networks
-from measuring import HERE, Row, agree, built, default_timer, medians, output, peak_memory, seconds, simulate
+import numpy as np
+from measuring import HERE, Row, agree, built, default_timer, medians, output, peak_memory, seconds, simulate, timer
 
 import shs
 from shs.model import builtin_models
-from shs.simulation import Simulator
+from shs.simulation import Sample, Simulator
 
 
 def one_core() -> None:
@@ -75,6 +77,28 @@ def against_heyoka(peers: str, scratch: Path) -> Iterator[Row]:
     yield "tank, value and three gradients", "heyoka.py", f"{default:.1f} × as fast; by IPA alone, {ipa:.1f} ×"
 
 
+def against_casadi(peers: str, scratch: Path) -> Iterator[Row]:
+    """The peer gets the loosest tolerance at which its value and gradients are as good as is asked of ours."""
+    model, accuracy, paths = shs.load_model(HERE / "reactor.yaml"), 1e-6, 50
+    simulator = Simulator(model, workers=1)
+
+    def numbers(sample: Sample) -> Any:
+        return np.append(sample.values, sample.gradients)
+
+    def theirs(tolerance: float) -> Any:
+        script = HERE.resolve() / "casadi_reactor.py"
+        return output(Path(peers).absolute(), script, str(tolerance), cwd=scratch, stderr=subprocess.DEVNULL)
+
+    exact = numbers(Simulator(model, tolerance=1e-13).run(range(1)))
+    tolerances = (10.0**-digits for digits in range(6, 12))
+    tolerance = next((t for t in tolerances if np.allclose(theirs(t)["numbers"], exact, accuracy, 0)), None)
+    if tolerance is None or not np.allclose(numbers(simulator.run(range(1))), exact, accuracy, 0):
+        sys.exit("The reactor's answers differ.")
+    ours, peer = medians(timer(simulator, paths), lambda: theirs(tolerance)["seconds"], repeats=3)
+    work = "stiff reactor, value and three gradients to 1e-6"
+    yield work, f"CasADi's CVODES at tolerance {tolerance:.0e}", f"{peer * paths / ours:.0f} × faster"
+
+
 def auditing(peers: str, scratch: Path) -> Iterator[Row]:
     models = [model for model in map(shs.load_model, builtin_models()) if model.parameters]
     for paths, repeats in ((1000, 7), (100_000, 2)):
@@ -123,7 +147,7 @@ def memory(peers: str, scratch: Path) -> Iterator[Row]:
         )
 
 
-SMALL = against_c, against_diffrax, against_heyoka, auditing, choosing, starting, memory
+SMALL = against_c, against_diffrax, against_heyoka, against_casadi, auditing, choosing, starting, memory
 ROWS = {row.__name__: row for row in (*SMALL, *networks.ROWS)}
 
 if __name__ == "__main__":

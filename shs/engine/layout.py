@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shs.engine import collocation
+
 HISTORY = 32  # events remembered for error messages; a power of two
 
 # Marks for the compiler. A fixed field is a constant of the kernel, and `Layout.blank` holds its value.
@@ -30,6 +32,8 @@ GUARD = {
     "flipped_at": "f8",  # the time of the last flip of its switches
     "flipped_after": "i8",  # the number of events before that
     "flips": "i8",
+    "slid_at": "i8",  # the last instant at which the path slid along it
+    "least_slope": "f8",  # below which it counts as level when a side lets go
     "met_at": "i8",  # the last instant at which motion brought it to zero
     "used_at": "i8",  # the last instant at which it gave τ′
     "on_zero": TRUTH,  # at the last look, and active
@@ -73,6 +77,7 @@ SCALARS = {
     "broken": "i8",  # a guard that has no finite value
     "unhindered": TRUTH,  # only the limit on its growth ended the last step
     "doubted": TRUTH,  # a sprint cannot follow this path
+    "is_stiff": TRUTH,  # this path has been found so
     "halves_noise": "i8",
     "has_stopped": TRUTH,  # an event has ended the path
     "outgrown": TRUTH,  # the path needs a larger record
@@ -105,6 +110,7 @@ SCALARS = {
     "is_sprint": FIXED_TRUTH,
     "has_extremes": FIXED_TRUTH,
     "can_outgrow": FIXED_TRUTH,
+    "has_radau": FIXED_TRUTH,  # the kernel can take implicit steps
     "entry_values": FIXED,  # where the derivatives of a pending firing begin
     "no_event": FIXED,  # a number after those of the events
     "width": FIXED,  # of a row of results
@@ -120,6 +126,18 @@ ARRIVAL = {  # of an event that waits for motion to meet its guard
     "first_gap": "f8",  # of that streak
     "side": "f8",  # of its guard, at the last look
 }
+_STIFFNESS = {
+    "method": "i8",  # TAYLOR, READY or IMPLICIT
+    "steps": "i8",  # Taylor steps in a row over which the path was smooth
+    "first_step": "f8",  # the length of the first of those
+    "next_step": "f8",  # the implicit one to try
+    "pause": "i8",  # Taylor steps until then
+    "last_pause": "i8",
+    "has_peaks": TRUTH,  # of the present run of Taylor steps
+    "is_leaping": TRUTH,  # x′ is followed in two parts
+    "is_known": TRUTH,  # to the kernel with implicit steps, from the step after it was found
+}
+TAYLOR, READY, IMPLICIT = range(3)  # the next step is a Taylor step; the first implicit one; a later one
 NOTE = {"seen": "i8", "path": "i8", "t": "f8", "guard": "i8", "event": "i8"}
 TIE, GRAZING = 0, 1  # the notes that a path keeps
 SLIDING = "sliding on "  # begins the name of such a mode variable
@@ -152,6 +170,7 @@ class Layout:
 
     sizes: dict[str, int]
     polynomial: bool  # and so exact, with time in its own unit
+    dormant: list[float] | None  # only with implicit steps: for each argument that limits them, where it is flat
     redraws: bool  # a firing may ask for a draw twice
     can_sprint: bool  # see `shs.engine.runtime.sprint`
     guard_tables: dict[str, list[int]]  # fixed fields of the guards
@@ -225,9 +244,51 @@ class Layout:
                 "recent_events": ("i8", HISTORY),
                 "recent_gaps": ("f8", HISTORY),
                 "notes": (record_type(NOTE), 2),
+                "stiffness": record_type(_STIFFNESS),
+            }
+            | ({} if self.dormant is None else {"radau": self._radau(len(self.dormant))})
+            | {
                 "heap_size": ("i8", n["heaps"]),
                 "entry": ("f8", entry),
                 "pending": ("f8", n["room"], n["heaps"], entry),  # last, so that one kernel serves any room
+            }
+        )
+
+    def _radau(self, arguments: int) -> np.dtype[Any]:
+        """The room for implicit steps."""
+        states, stages = len(self.tables["moving"]), collocation.stages_for(self.sizes["order"])
+        series = states + len(self.tables["curves"])
+        rows = series + arguments
+        return record_type(
+            {name: (FIXED_FLOAT, *table.shape) for name, table in collocation.tables(stages, states).items()}
+            | {
+                "dormant": (FIXED_FLOAT, arguments),
+                "step": "f8",
+                "taken": "f8",  # the part of it that `advance` took
+                "iterations": "i8",
+                "fade_time": "f8",  # until all that is fading has underflowed
+                "peaks": ("f8", states, 1 + self.sizes["gradients"]),
+                "clock": "f8",  # the time over which the peaks were found
+                "high_at": ("f8", states, 1 + self.sizes["gradients"]),
+                "own_rates": ("f8", states),
+                "ahead": "f8",  # of the path's time, while the flows at the end of a step are found
+                "lead": ("f8", self.sizes["gradients"]),  # of a leap, in time
+                "rest": ("f8", states, self.sizes["gradients"]),
+                "is_fading": (TRUTH, states, 1 + self.sizes["gradients"]),
+                "z": ("f8", states, stages + 1),
+                "dz": ("f8", states, stages + 1),
+                "starts": ("f8", states),
+                "moved": ("f8", states),
+                "values": ("f8", rows, stages + 1),
+                "terms": ("f8", rows),
+                "noise": ("f8", rows),
+                "decays": ("f8", series),  # of the guards, before the step
+                "jacobian": ("f8", series, states),
+                "factors": ("f8", states, states, stages),
+                "modes": ("f8", states, stages),
+                "work": ("f8", stages),
+                "powers": ("f8", stages + 1),
+                "curves": ("f8", series, stages + 1),  # the polynomials of the step
             }
         )
 
@@ -243,7 +304,8 @@ class Layout:
         s.lanes, s.is_polynomial, s.numbers_firings = lanes, self.polynomial, lanes == 1 or self.redraws
         s.is_sprint, s.no_event, s.width = is_sprint, len(self.events), self.width
         s.has_extremes = max(self.guard_tables["highest"], default=-1) >= 0
-        s.can_outgrow, s.room, s.entry_values = self.sizes["heaps"] > 0, self.sizes["room"], _entry_values(self.sizes)
+        s.can_outgrow, s.has_radau = self.sizes["heaps"] > 0 or not self.polynomial, self.dormant is not None
+        s.room, s.entry_values = self.sizes["room"], _entry_values(self.sizes)
         s.windows = 1
         s.has_gradients = self.sizes["gradients"] > 0
         s.curve_count, s.moving_count = len(self.tables["curves"]), len(self.tables["moving"])
@@ -254,4 +316,8 @@ class Layout:
         for name, values in self.guard_tables.items():
             s.guards[name][: len(values)] = values
         np.fill_diagonal(s.dtheta, 1.0)
+        if self.dormant is not None:
+            s.radau.dormant[: len(self.dormant)] = self.dormant
+            for name, table in collocation.tables(len(s.radau.work), s.moving_count).items():
+                s.radau[name] = table
         return memory

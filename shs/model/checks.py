@@ -76,14 +76,14 @@ class NameChecker:
                 self.check_expression(use.expr, use)
         signals = [name for name, value in self.inputs.items() if isinstance(value, Signal)]
         for position, name in enumerate(signals):
-            if later := sorted(self._drawn_from(name).intersection(signals[position:])):
+            if (used := self._drawn_from(name)) and (later := sorted(used.intersection(signals[position:]))):
                 raise self.context.declarations[name].error(
                     f"the first draw of '{name}' would use the signal '{later[0]}' before that has a value. "
                     "A signal may draw only on the signals listed above it."
                 )
 
     def is_fixed(self, name: str) -> bool:
-        return not self._changing([Name(name)])
+        return not (self.changing.get(name) or self._changing([Name(name)]))
 
     def unknown(self, name: str, use: Use, known: Iterable[str]) -> Exception:
         hint, events = suggestion(name, known), self.reader.events

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,14 @@ from shs.simulation.readings import Readings
 from shs.simulation.sample import Sample, sample_of
 
 _HOLDS_ABOVE = {">": 1.0, ">=": 1.0, "<": -1.0, "<=": -1.0}
+_STIFF, _STAMP_BYTES = b"implicit", 8  # they end a snapshot
+
+
+@functools.cache
+def _stamp(record: np.dtype[Any]) -> bytes:
+    """Stands for the layout of the record, so that no snapshot is ever read by another."""
+    fields = record.fields if "entries" in (record.names or ()) else record.descr  # those of a network overlap
+    return hashlib.sha256(str(fields).encode()).digest()[:_STAMP_BYTES]
 
 
 class LivePath:
@@ -99,23 +108,21 @@ class LivePath:
         """From here on, gradients are those of a change in θ that begins now."""
         self._machine.forget_derivatives()
 
-    @functools.cached_property
-    def _stamp(self) -> bytes:
-        """Stands for the layout of the record, so that no snapshot is ever read by another."""
-        dtype = self._machine.memory.dtype
-        fields = dtype.fields if self._program.is_network else dtype.descr  # which cannot show those that overlap
-        return hashlib.sha256(str(fields).encode()).digest()[:8]
-
     def snapshot(self) -> bytes:
-        memory = self._machine.memory
-        return memory.view(np.uint8)[: used_bytes(memory)].tobytes() + self._machine.thetas.tobytes() + self._stamp
+        machine = self._machine
+        form = _STIFF if machine.s.has_radau else b""
+        used = machine.memory.view(np.uint8)[: used_bytes(machine.memory)]
+        return used.tobytes() + machine.thetas.tobytes() + form + _stamp(machine.memory.dtype)
 
     def restore(self, snapshot: bytes) -> bool:
         """False, with nothing changed, for a snapshot that another version of the engine took."""
-        machine = self._machine
-        if not snapshot.endswith(self._stamp):
+        machine = Machine(
+            self._program, range(1), self._machine.thetas[None, :-1], snapshot[:-_STAMP_BYTES].endswith(_STIFF)
+        )
+        if not snapshot.endswith(_stamp(machine.memory.dtype)):
             return False
-        used = len(snapshot) - machine.thetas.nbytes - len(self._stamp)
+        self._machine = machine
+        used = len(snapshot) - machine.thetas.nbytes - len(_STIFF) * machine.s.has_radau - _STAMP_BYTES
         machine.memory.view(np.uint8)[:used] = np.frombuffer(snapshot, np.uint8, used)
         machine.thetas[:] = np.frombuffer(snapshot, count=len(machine.thetas), offset=used)
         return True

@@ -1,5 +1,6 @@
 """Drives a kernel: fills the record of a path, calls it in short turns, and watches that it makes progress."""
 
+import functools
 import hashlib
 import itertools
 import threading
@@ -24,6 +25,7 @@ Floats = NDArray[np.float64]
 
 TURN = 100_000  # passes through the event loop in one call; Ctrl-C is seen between calls
 _UNCOMPILED_PACE = 0.005  # Python is slower, so it gets shorter turns and less patience
+_STIFF_TURN = 5_000  # an implicit step takes far longer
 _CROWD = 1e-12
 _GROWTH = 4  # of the room for pending firings
 
@@ -46,13 +48,18 @@ class Program:
         self.pace = 1.0 if compiled else _UNCOMPILED_PACE
         started = time.perf_counter()
         make = compiled_kernel if compiled else uncompiled_kernel
-        self.kernel: Kernel = make(self.structure, taylor_order(tolerance), bool(model.parameters) and gradients)
+        self._make = functools.partial(
+            make, self.structure, taylor_order(tolerance), bool(model.parameters) and gradients
+        )
+        self.kernel: Kernel = self._make()
         self.layout = layout = self.kernel.layout
         self.width = windows * layout.width
         self.compile_seconds = time.perf_counter() - started
         self.is_network = isinstance(layout, NetworkLayout)
         self._sprints = layout.can_sprint
         self._wide: dict[bool, Kernel] = {}
+        self._stiff: tuple[Kernel, NDArray[Any]] | None = None
+        self.was_stiff = False  # the last path that ended; the next are likely to be so too
         self._lock = threading.Lock()
         self.tables = np.concatenate([*self.structure.tables, [0.0]])
         self.blank = layout.blank()
@@ -80,6 +87,20 @@ class Program:
                 self._wide[self._sprints] = widened(self.kernel, self._sprints)
                 self.compile_seconds += time.perf_counter() - started
             return self._wide[self._sprints]
+
+    def form(self, stiff: bool) -> tuple[Kernel, NDArray[Any]]:
+        """A kernel of one lane, and its blank record. The one with implicit steps is compiled when first asked for."""
+        if not stiff:
+            return self.kernel, self.blank
+        with self._lock:
+            room = int(self.blank[0].room)
+            if self._stiff is None or self._stiff[1][0].room != room:
+                started = time.perf_counter()
+                kernel = self._make(stiff=True)
+                layout = replace(kernel.layout, sizes=kernel.layout.sizes | {"room": room})
+                self._stiff = kernel, moved(self.blank, layout.blank())
+                self.compile_seconds += time.perf_counter() - started
+            return self._stiff
 
     def enlarge(self, s: Any) -> None:
         """For a path that has outgrown its record. Those that start later get the larger one too."""
@@ -150,11 +171,15 @@ def notes_of(memory: NDArray[Any]) -> dict[int, Note]:
 
 
 class Machine:
-    """Some paths in the course of being run. `thetas` has one row, or one for each path."""
+    """Some paths in the course of being run. `thetas` has one row, or one for each path.
 
-    def __init__(self, program: Program, paths: Paths, thetas: Floats) -> None:
+    With `stiff` it starts on the kernel that has implicit steps. That saves time, and changes no number.
+    """
+
+    def __init__(self, program: Program, paths: Paths, thetas: Floats, stiff: bool = False) -> None:
         self.program = program
-        self.memory = copies(program.blank, 1)
+        self.kernel, blank = program.form(stiff)
+        self.memory = copies(blank, 1)
         self.s = s = Fields(self.memory)
         self.results = np.empty((len(paths), program.width))
         s.phase, s.rows = NEW_PATH, len(paths)
@@ -175,12 +200,14 @@ class Machine:
 
     def turn(self, passes: int | None = None) -> bool:
         """Run for a while, and say whether all is done."""
-        s, passes = self.s, int(TURN * self.program.pace) if passes is None else passes
+        s = self.s
+        passes = int((_STIFF_TURN if s.has_radau else TURN) * self.program.pace) if passes is None else passes
         opening = s.phase != RESUME  # that takes a pass of its own
-        self.program.kernel.run(self.memory, self.thetas, self.program.tables, self.results, passes + opening)
+        self.kernel.run(self.memory, self.thetas, self.program.tables, self.results, passes + opening)
         if s.status == status.OUTGROWN:
             self.program.enlarge(s)
-            self._house(moved(self.memory, self.program.blank))
+            self.kernel, blank = self.program.form(s.has_radau or s.is_stiff)
+            self._house(moved(self.memory, blank))
             s.status = status.RUNNING
         elif s.status == status.RUNNING:
             self._watch.check(s, passes)
@@ -212,7 +239,7 @@ class Machine:
         """Leave NaN for the trial that has failed, and say whether another follows."""
         row, self.results[self.s.row] = self.s.row + 1, np.nan
         kept = {name: getattr(self.s, name) for name in ("rows", "theta_stride", "most_events")}
-        self._house(copies(self.program.blank, 1))
+        self._house(copies(self.program.form(self.s.has_radau)[1], 1))
         for name, value in (kept | {"row": row, "phase": NEW_PATH}).items():
             setattr(self.s, name, value)
         return row < len(self.results)

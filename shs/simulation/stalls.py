@@ -63,7 +63,7 @@ class StallWatch:
         if 1000 * (s.firings - since.firings) < since.passes:
             return RunError(
                 f"{where(s)}: the steps have become too short ever to reach the horizon. The flow is singular here, "
-                "or too stiff for Taylor series: replace its fastest part by its equilibrium.",
+                "or oscillates too fast: end the horizon earlier, or replace its fastest part by its average.",
                 "not_finite",
             )
         events = ", ".join(event_name(self.layout, event) for event in sorted(set(s.recent_events)))

@@ -9,6 +9,7 @@ from shs.engine.codegen import watching
 from shs.engine.codegen.expansion import Expansion
 from shs.engine.codegen.facts import shared_layout
 from shs.engine.codegen.firing import Firing
+from shs.engine.codegen.implicit import ImplicitExpansion
 from shs.engine.codegen.polynomial import PolynomialExpansion
 from shs.engine.codegen.printer import Printer, added, indented, when
 from shs.engine.codegen.series import SeriesExpansion
@@ -22,9 +23,12 @@ from shs.engine.runtime import (
     clocks,
     extremes,
     guards,
+    implicit,
     intrinsics,
+    leaps,
     loop,
     pending,
+    radau,
     random,
     roots,
     steps,
@@ -47,9 +51,12 @@ _RUNTIME = (
     clocks,
     extremes,
     guards,
+    implicit,
     intrinsics,
+    leaps,
     loop,
     pending,
+    radau,
     random,
     roots,
     steps,
@@ -68,6 +75,7 @@ _IMPORTS = {
 }
 _IMPORTS[intrinsics.__name__].insert(0, "ROUND_OFF")
 _IMPORTS[steps.__name__].insert(0, "GROWTH")
+_IMPORTS[implicit.__name__].insert(0, "NOT_IMPLICIT")
 _RUN_BACK = 1e-9  # of the timer of a hazard, in one step, before its rate counts as negative
 _ORDER_WITH_NOISE = 8  # whose steps are short
 _FIRST_ROOM = 256  # for pending firings
@@ -103,7 +111,7 @@ def _advance(expansion: Expansion) -> list[str]:
     return lines
 
 
-def generate(structure: Structure, order: int, gradients: Derivatives) -> tuple[str, Layout]:
+def generate(structure: Structure, order: int, gradients: Derivatives, stiff: bool = False) -> tuple[str, Layout]:
     """For the network pass if that serves the model, and otherwise for the general one."""
     with stage("finding the guards and events"):
         automaton = lower(structure.model, for_score=gradients == "score")
@@ -111,15 +119,21 @@ def generate(structure: Structure, order: int, gradients: Derivatives) -> tuple[
     with stage("deriving the equations"):
         if is_network(structure.model, automaton, degrees) and degrees:
             return generate_network(structure, automaton, degrees, bool(gradients))
-        return _generate(structure, automaton, degrees, order, bool(gradients))
+        return _generate(structure, automaton, degrees, order, bool(gradients), stiff)
 
 
 def _generate(
-    structure: Structure, automaton: Automaton, degrees: dict[Symbol, int] | None, order: int, gradients: bool
+    structure: Structure,
+    automaton: Automaton,
+    degrees: dict[Symbol, int] | None,
+    order: int,
+    gradients: bool,
+    stiff: bool,
 ) -> tuple[str, Layout]:
     equations, code = Equations(automaton, gradients), Printer(automaton)
     order = min(order, _ORDER_WITH_NOISE) if structure.model.noises else order
-    expansion = PolynomialExpansion(equations, code, degrees) if degrees else SeriesExpansion(equations, code, order)
+    series = ImplicitExpansion if stiff else SeriesExpansion
+    expansion = PolynomialExpansion(equations, code, degrees) if degrees else series(equations, code, order)
     firing = Firing(equations, code)
     parts = [
         ("start(s, data)", "Set the modes, states and timers at t = 0.", firing.start()),
@@ -143,7 +157,7 @@ def _generate(
         parts.append(("observe(s)", "Keep the highest values.", observing))
     body = [line for part in (*expansion.helpers, *parts) for line in _function(*part)]
     hooks = [signature.partition("(")[0] for signature, _, _ in parts]
-    body += ["", "", "run = event_loop(", *indented(f"{hook}={hook}," for hook in hooks), ")"]
+    body += ["", "", *expansion.bindings, "run = event_loop(", *indented(f"{hook}={hook}," for hook in hooks), ")"]
     words = _words(body)
     used = {module: [name for name in names if name in words] for module, names in _IMPORTS.items()}
     imports = [f"from {module} import {', '.join(names)}" for module, names in used.items() if names]
@@ -227,6 +241,7 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
             "derivative_order": expansion.derivative_order,
         },
         polynomial=isinstance(expansion, PolynomialExpansion),
+        dormant=[*expansion.arguments.values()] if isinstance(expansion, ImplicitExpansion) else None,
         redraws=firing.redraws,
         can_sprint=_can_sprint(expansion),
         guard_tables=_guard_tables(expansion, dependence),

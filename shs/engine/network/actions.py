@@ -229,9 +229,7 @@ class Actions:
             return 0
         (state, value), quantities = snap, self.quantities
         operands = quantities.index[state], *self.cells.readers(state)
-        return self.placed(
-            self._prepare([value]) + self._action(bodies.snap, [value], [], *operands)
-        )
+        return self.placed(self._prepare([value]) + self._action(bodies.snap, [value], [], *operands))
 
     def guard_derivative(self, j: int) -> int:
         """Likewise, for those that add up G."""

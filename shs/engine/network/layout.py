@@ -32,7 +32,7 @@ _SCALARS = {
     **dict.fromkeys(_CONSTANTS, FIXED),
 }
 _SINCE = {"since": "f8", "since_low": "f8"}
-_LINE_FIELDS = "side", "sign", "slope", "on_zero", "slack", "met_at", "used_at", "can_tie"  # they fill a cache line
+_LINE_FIELDS = "side", "sign", "slope", "on_zero", "slack", "met_at", "used_at", "can_tie", "can_slide", "slid_at"
 _WATCH = {  # what else is kept of a guard
     **_SINCE,
     "is_listed": TRUTH,  # among `zeros`
@@ -55,7 +55,7 @@ def _bits(members: int) -> np.dtype[Any]:
     return record_type({"summary": ("i8", members // 4096 + 1), "words": ("i8", members // 64 + 1)})
 
 
-def _arranged(record: np.dtype[Any], sizes: dict[str, int]) -> np.dtype[Any]:
+def _arranged(record: Any, sizes: dict[str, int]) -> np.dtype[Any]:
     """Each array begins at a cache line, and `value` gets its parts."""
     fields: dict[str, tuple[np.dtype[Any], int]] = {}
     end = offset = 0

@@ -180,6 +180,7 @@ def generate_network(
     return _source(instructions), NetworkLayout(
         sizes={str(kind): size for kind, size in automaton.sizes.items()} | counts | places,
         polynomial=True,
+        dormant=None,
         redraws=True,
         can_sprint=False,
         guard_tables=guard_tables,

@@ -32,7 +32,7 @@ _AS_WRITTEN = {
     "stop": "'stop'",
     "follows": "'follows'",
     "highest": "the highest or lowest value of a path",
-    **dict.fromkeys(("slides", "flips", "boundary", "ends_sliding"), SLIDES),
+    **dict.fromkeys(("slides", "flips", "boundary", "ends_sliding", "lets_go"), SLIDES),
     "may_run_back": "a rate that moves between events and might become negative",
 }
 

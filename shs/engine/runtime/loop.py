@@ -10,6 +10,7 @@ from shs.engine.runtime.general import general_pass
 from shs.engine.runtime.instants import instant_rules
 from shs.engine.runtime.intrinsics import Array, Hook, Path, any_lane, called
 from shs.engine.runtime.sprint import sprint_pass
+from shs.engine.runtime.stiffness import forget_stiffness
 
 
 def is_warming(s: Path) -> bool:
@@ -53,6 +54,7 @@ def go_on(s: Path) -> None:
 
 def _clear(s: Path, thetas: Array) -> None:
     restart_path(s, thetas)
+    forget_stiffness(s)
     for heap in range(len(s.heap_size)):
         s.heap_size[heap] = 0
     for j in range(len(s.guards)):

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -66,7 +67,7 @@ def compiling(peers: str, scratch: Path) -> Iterator[Row]:
     def first(*words: str) -> float:
         environment = os.environ | {"SHS_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
         command = simulate(scratch, "horizon=1", "estimator=ipa", *words)
-        return float(output(*command, env=environment)["timing"]["compile"])
+        return float(output(*command, env=environment, stderr=subprocess.DEVNULL)["timing"]["compile"])
 
     lines = [functools.partial(first, "model=tandem_line", f"constants.N={nodes}", "paths=2") for nodes in (20, 1000)]
     *times, single = medians(*lines, first, repeats=2)

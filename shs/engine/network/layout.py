@@ -73,7 +73,8 @@ def used_bytes(memory: NDArray[Any]) -> int:
     """Of an array of one record. The rest of a network's is room for derivatives, which takes no memory yet."""
     if "entries" not in (memory.dtype.names or ()):
         return memory.nbytes
-    entries, offset = (memory.dtype.fields or {})["entries"][:2]
+    fields: Any = memory.dtype.fields
+    entries, offset = fields["entries"][:2]
     return int(offset + entries.base.itemsize * (memory["entries_used"][0] + 1))
 
 

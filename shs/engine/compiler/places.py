@@ -50,6 +50,11 @@ class Place:
     def is_known(self) -> bool:
         return self.has("fixed") and not isinstance(self.index, Computed)
 
+    @property
+    def unit(self) -> int:
+        """The bytes that `index` counts in. Only a fixed table of one dimension may hold half words."""
+        return min(self.view.itemsize, 8)
+
     def has(self, mark: str) -> bool:
         return mark in (self.view.dtype.metadata or ())
 
@@ -93,7 +98,9 @@ class Memory:
         index, fixed = array.index, []
         for given, stride in zip(indices, array.view.strides, strict=False):
             if isinstance(given, Computed) or array.is_endless:
-                index = self.code.binary(operator.add, index, self.code.binary(operator.mul, given, stride // 8))
+                index = self.code.binary(
+                    operator.add, index, self.code.binary(operator.mul, given, stride // array.unit)
+                )
                 given = 0
             fixed.append(given)
         return replace(array, view=array.view[*fixed, ...], index=index)
@@ -102,7 +109,7 @@ class Memory:
         words = (_address(place.view) - place.origin) // 8 * place.spacing + lane * (place.spacing > 1)
         pointer = place.pointer
         if isinstance(index, Computed):  # first, so that the fields of one element share it
-            pointer = self.code.offset(pointer, index.value, ir.ArrayType(WORD, place.spacing))
+            pointer = self.code.offset(pointer, index.value, ir.ArrayType(ir.IntType(8 * place.unit), place.spacing))
         else:
             words += int(index) * place.spacing
         return self.code.offset(pointer, WORD(words))
@@ -133,6 +140,9 @@ class Memory:
             for lane, pointer in enumerate(self._lane_pointers(place)):
                 word = code.emit("load", pointer, typ=value.type.element, align=8)
                 value = self.builder.insert_element(value, word, WORD(lane))
+        elif place.unit < 8:
+            half = code.emit("load", self._pointer(place, place.index), typ=ir.IntType(32), align=4)
+            value = self.builder.zext(half, WORD)
         else:
             shape = code.type_of(stored, self._is_vector(place))
             value = code.emit("load", self._pointer(place, place.index), typ=shape, align=8)

@@ -205,8 +205,8 @@ class Actions:
                 words += self._statement("cancel_timer(s, {})", self.clocks[other])
             elif change == "starts":
                 words += self._arm(other, drawn)
-            elif change:
-                modes, needs_old_mode = [self._old_mode, sum(1 << value for value in change)], True
+            elif isinstance(change, frozenset) and change and event.move:
+                modes, needs_old_mode = [self._old_mode, *self.instructions.among(event.move[0], change)[1:]], True
                 words += self._only_if("is_in(s, {at})", modes, self._arm(other, drawn))
         return words, needs_old_mode
 

@@ -25,14 +25,18 @@ class Shape:
     uses: int = 0
 
 
+def halves(bits: int) -> tuple[int, int]:
+    return bits % 2**32, bits >> 32
+
+
 def member_list(*columns: Iterable[int]) -> list[int]:
     """As `shs.engine.network.runtime.queues` reads it: a row for each word, with the bits of each column."""
     rows: dict[int, list[int]] = defaultdict(lambda: [0] * len(columns))
     for column, members in enumerate(columns):
         for member in members:
             rows[member >> 6][column] |= 1 << (member & 63)
-    signed = [[word, *(bits - (bits >> 63 << 64) for bits in rows[word])] for word in sorted(rows) or [0]]
-    return [1 + len(signed) * (1 + len(columns)), *(number for row in signed for number in row)]
+    parts = [[word, *(half for bits in rows[word] for half in halves(bits))] for word in sorted(rows) or [0]]
+    return [1 + sum(map(len, parts)), *(number for row in parts for number in row)]
 
 
 def governing(contexts: Iterable[Context]) -> tuple[Symbol, frozenset[int]] | None:
@@ -76,7 +80,7 @@ class Instructions:
 
     def among(self, mode: Symbol, values: Iterable[int]) -> list[int]:
         """The operands of `is_in`."""
-        return [self.automaton.variables[mode].index, sum(1 << value for value in set(values))]
+        return [self.automaton.variables[mode].index, *halves(sum(1 << value for value in set(values)))]
 
     def activity(self, contexts: Iterable[Context]) -> tuple[str, list[int]]:
         """How to find out whether any of the contexts holds, as `is_active` prints it, and the operands for that."""
@@ -95,7 +99,7 @@ class Instructions:
 def is_active(formulas: Formulas, activity: str, position: int) -> tuple[str, int]:
     """A condition on the modes, or nothing if it always holds; and the position of the next operand."""
     if activity == "in modes":
-        return f"is_in(s, {formulas.place(position)})", position + 2
+        return f"is_in(s, {formulas.place(position)})", position + 3
     if activity == "in contexts":
         return f"is_in_any(s, {formulas.operand(position)})", position + 1
     return "", position

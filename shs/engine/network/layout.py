@@ -31,6 +31,7 @@ _SCALARS = {
     "is_recorded": TRUTH,  # `x` is brought up to date at each pause
     **dict.fromkeys(_CONSTANTS, FIXED),
 }
+_HALF_WORD = np.dtype("u4", metadata={"fixed": True})
 _SINCE = {"since": "f8", "since_low": "f8"}
 _LINE_FIELDS = "side", "sign", "slope", "on_zero", "slack", "met_at", "used_at", "can_tie", "can_slide", "slid_at"
 _WATCH = {  # what else is kept of a guard
@@ -124,7 +125,7 @@ class NetworkLayout(Layout):
                 **dict.fromkeys(("event_clock", "event_counts", "event_test", "event_actions"), (FIXED, events)),
                 "event_guards": (FIXED, events, n["tests"]),
                 "cell_code": (FIXED, n["cell_count"]),
-                "code": (FIXED, len(self.tables["code"])),
+                "code": (_HALF_WORD, len(self.tables["code"])),
                 "table_start": ("i8", n["tables"]),
                 "table_rows": ("i8", n["tables"]),
                 "integrands": (FIXED, n["term_count"], 2),  # the quantity of each term, and the row of its integral

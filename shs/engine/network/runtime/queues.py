@@ -46,41 +46,46 @@ def first_member(bits: Array) -> int:
     return 64 * word + lowest_bit(bits.words[word])
 
 
+def bits_at(s: Path, at: int) -> Any:
+    """A word of bits takes two places of `code`."""
+    return np.int64(s.code[at]) | np.int64(s.code[at + 1]) << 32
+
+
 def after_list(s: Path, at: int) -> int:
     """A list in `code` is its length, and then one or more rows. Each has a word of a set, and some of its bits."""
     return at + s.code[at]
 
 
 def _for_rows(s: Path, at: int, width: int, function: Hook) -> None:
-    function(s, s.code[at + 1], at + 2)
+    function(s, int(s.code[at + 1]), at + 2)
     row = at + 1 + width
     while rarely(row < after_list(s, at)):
-        function(s, s.code[row], row + 1)
+        function(s, int(s.code[row]), row + 1)
         row += width
 
 
 def _offer(s: Path, word: int, at: int) -> None:
-    include_word(s.ready, word, s.code[at])
+    include_word(s.ready, word, bits_at(s, at))
 
 
 def _spoil(s: Path, word: int, at: int) -> None:
-    include_word(s.stale, word, (s.code[at] & s.listening[word, 0]) | (s.code[at + 1] & s.listening[word, 1]))
+    include_word(s.stale, word, (bits_at(s, at) & s.listening[word, 0]) | (bits_at(s, at + 2) & s.listening[word, 1]))
 
 
 def _retune(s: Path, word: int, at: int) -> None:
-    include_word(s.stale, word, s.code[at])
+    include_word(s.stale, word, bits_at(s, at))
     for port in range(2):
-        s.listening[word, port] = (s.listening[word, port] | s.code[at + 1]) ^ s.code[at + 2 + port]
+        s.listening[word, port] = (s.listening[word, port] | bits_at(s, at + 2)) ^ bits_at(s, at + 4 + 2 * port)
 
 
 def offer_events(s: Path, at: int) -> None:
     """The listed events may be ready."""
-    _for_rows(s, at, 2, _offer)
+    _for_rows(s, at, 3, _offer)
 
 
 def tell_readers(s: Path, at: int) -> None:
     """A cell has two ports for what it reads, and in some modes it ignores one or both. A row has bits for each."""
-    _for_rows(s, at, 3, _spoil)
+    _for_rows(s, at, 5, _spoil)
 
 
 def enter_mode(s: Path, at: int) -> None:
@@ -88,7 +93,7 @@ def enter_mode(s: Path, at: int) -> None:
 
     The list of the events that may become ready follows.
     """
-    _for_rows(s, at, 5, _retune)
+    _for_rows(s, at, 9, _retune)
     offer_events(s, after_list(s, at))
 
 

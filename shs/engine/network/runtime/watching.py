@@ -5,7 +5,7 @@ and could leave. The leaves of the tree are the guards that move, then the timer
 """
 
 from shs.engine.network.runtime.motion import time_since
-from shs.engine.network.runtime.queues import include, offer_events, schedule, unschedule
+from shs.engine.network.runtime.queues import bits_at, include, offer_events, schedule, unschedule
 from shs.engine.runtime.basics import INFINITY
 from shs.engine.runtime.clocks import AT_HORIZON, SAME_TIME, is_due, later, remaining
 from shs.engine.runtime.guards import carry_curves, find_curve_roots, watch_curve, watch_level, watch_line
@@ -16,7 +16,7 @@ _EARLY_FOR_LINES, _EARLY_FOR_CURVES = 1e-9, 1e-6  # a guard is looked at from th
 
 def is_in(s: Path, at: int) -> bool:
     """Whether a mode variable has one of some values. `code` holds the variable, and a bit for each value."""
-    return (s.code[at + 1] >> s.mode[s.code[at]]) & 1 != 0
+    return (bits_at(s, at + 1) >> s.mode[s.code[at]]) & 1 != 0
 
 
 @called
@@ -26,9 +26,9 @@ def is_in_any(s: Path, at: int) -> bool:
     for _ in range(s.code[at]):
         holds = True
         for k in range(s.code[place]):
-            holds &= is_in(s, place + 1 + 2 * k)
+            holds &= is_in(s, place + 1 + 3 * k)
         found |= holds
-        place += 1 + 2 * s.code[place]
+        place += 1 + 3 * s.code[place]
     return found
 
 

@@ -3,6 +3,7 @@
 Usage: run.py PEERS_PYTHON [ROW ...], where PEERS_PYTHON has the packages of peers.txt. `make benchmark` sets that up.
 """
 
+import functools
 import json
 import os
 import statistics
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import networks
+import noise_schemes
 import numpy as np
 from measuring import HERE, Row, agree, built, default_timer, medians, output, peak_memory, seconds, simulate, timer
 
@@ -72,6 +74,25 @@ def against_diffrax(peers: str, scratch: Path) -> Iterator[Row]:
     )
 
 
+def noise_against_diffrax(peers: str, scratch: Path) -> Iterator[Row]:
+    """Each side takes its longest step whose exact bias is within the limit. The peer gets its faster scheme."""
+    paths, step = 50_000, noise_schemes.HORIZON / noise_schemes.fewest_steps(noise_schemes.kicks)
+    model = shs.load_model(HERE / "reverting.yaml").override(inputs={"w": {"noise": "white", "step": step}})
+    sample = Simulator(model, workers=1).run(range(paths))
+
+    def theirs(scheme: noise_schemes.Scheme) -> float:
+        words = str(paths), scheme.__name__, str(noise_schemes.fewest_steps(scheme))
+        answer = output(peers, HERE / "diffrax_reverting.py", *words, preexec_fn=one_core)
+        agree(sample, 2, answer["means"], paths)
+        return float(answer["seconds"])
+
+    timers = default_timer(model, paths), default_timer(model, paths, estimator="ipa")
+    schemes = (functools.partial(theirs, scheme) for scheme in (noise_schemes.euler, noise_schemes.heun))
+    default, ipa, *peer = medians(*timers, *schemes, repeats=3)
+    found = f"{min(peer) / default:.1f} × faster; by IPA alone, {min(peer) / ipa:.1f} ×"
+    yield "white noise, two moments and four gradients to a bias of 1e-3", "diffrax", found
+
+
 def against_heyoka(peers: str, scratch: Path) -> Iterator[Row]:
     default, ipa = speedup(peers, "heyoka_tank.py", shs.load_model(HERE / "tank.yaml"), 1, 4000)
     yield "tank, value and three gradients", "heyoka.py", f"{default:.1f} × as fast; by IPA alone, {ipa:.1f} ×"
@@ -100,7 +121,9 @@ def against_casadi(peers: str, scratch: Path) -> Iterator[Row]:
 
 
 def auditing(peers: str, scratch: Path) -> Iterator[Row]:
-    models = [model for model in map(shs.load_model, builtin_models()) if model.parameters]
+    """On the models where IPA is sound, but for the two that would take minutes."""
+    names = (name for name in builtin_models() if name not in ("neuron", "replacement", "reactor", "junction_grid"))
+    models = [model for model in map(shs.load_model, names) if any(not p.integer for p in model.parameters.values())]
     for paths, repeats in ((1000, 7), (100_000, 2)):
         added = {}
         for model in models:
@@ -147,7 +170,17 @@ def memory(peers: str, scratch: Path) -> Iterator[Row]:
         )
 
 
-SMALL = against_c, against_diffrax, against_heyoka, against_casadi, auditing, choosing, starting, memory
+SMALL = (
+    against_c,
+    against_diffrax,
+    noise_against_diffrax,
+    against_heyoka,
+    against_casadi,
+    auditing,
+    choosing,
+    starting,
+    memory,
+)
 ROWS = {row.__name__: row for row in (*SMALL, *networks.ROWS)}
 
 if __name__ == "__main__":

@@ -49,60 +49,79 @@ GUARD = {
     "can_tie": FIXED_TRUTH,  # it has a derivative, and a real event depends on it
     "can_graze": FIXED_TRUTH,  # and θ can affect it
 }
-SCALARS = {
-    "t": "f8",
-    "t_low": "f8",  # time is t + t_low, so that round-off does not pile up
-    "start": "f8",  # of the window that the metrics cover
+# The scalars of the record, each group under the file of `shs.engine.runtime` that owns it.
+_SETTINGS = {  # Python sets these, and kernels only read them
     "warmup": "f8",
     "horizon": "f8",
     "tolerance": "f8",
-    "crowd": "f8",  # a timer fires without another look if no other is due within this share of t
+    "timer_margin": "f8",  # a timer fires without another look if no other is due within this share of t
     "first_unit": "f8",
-    "next_unit": "f8",
-    "unit": "f8",  # of time, in Taylor coefficients
-    "elapsed": "f8",  # since the last event
-    "slip": "f8",  # the round-off of the step just taken
-    "blur": "f8",  # the uncertainty of the present instant
-    "creep": "f8",  # the last tiny step away from an edge
-    "root": "f8",  # the wait until `root_guard` is met
-    "root_slope": "f8",  # of that guard
-    "next_root": "f8",  # the wait for the guard after that
-    "detail": "f8",  # for an error message
-    "root_guard": "i8",
-    "event": "i8",  # the first whose condition holds
-    "arrived": "i8",  # the guard that ended the step just taken
-    "fresh": TRUTH,  # nothing has happened since that step
-    "fired": TRUTH,  # an event has fired at this instant
-    "shifted": TRUTH,  # τ′ is not 0, so X is `dx` + `held` τ′
-    "broken": "i8",  # a guard that has no finite value
-    "unhindered": TRUTH,  # only the limit on its growth ended the last step
-    "doubted": TRUTH,  # a sprint cannot follow this path
-    "is_stiff": TRUTH,  # this path has been found so
     "halves_noise": "i8",
-    "has_stopped": TRUTH,  # an event has ended the path
-    "outgrown": TRUTH,  # the path needs a larger record
     "room": "i8",  # for the pending firings of each event
-    "window": "i8",
     "windows": "i8",  # more than one are spread evenly from t = 0 to the horizon, and each has its results
-    "instant": "i8",
-    "zero_count": "i8",
-    "zero": "i8",  # the last of the guards that are on zero
-    "due_count": "i8",
-    "status": "i8",
-    "culprit": "i8",  # what the status is about
+    "rows": "i8",
+    "path_step": "i8",
+    "theta_stride": "i8",  # a row that is longer than θ ends with the number of its path
+    "unreported": "i8",  # windows end without their metrics
+    "most_events": "f8",  # a path with more is given up
+}
+_LOOP = {  # loop.py: which path and window is running
     "phase": "i8",
     "path": "i8",
-    "path_step": "i8",
     "row": "i8",  # of the results
-    "rows": "i8",
-    "unreported": "i8",  # windows end without their metrics
-    "theta_stride": "i8",  # a row that is longer than θ ends with the number of its path
-    "firings": "i8",
-    "firings_at_start": "i8",
-    "gap_count": "i8",
-    "events": "i8",
+    "window": "i8",
+    "start": "f8",  # of the window that the metrics cover
     "events_at_start": "i8",
-    "most_events": "f8",  # a path with more is given up
+    "firings_at_start": "i8",
+    "has_stopped": TRUTH,  # an event has ended the path
+    "outgrown": TRUTH,  # the path needs a larger record
+}
+_OUTCOME = {  # basics.py
+    "status": "i8",
+    "culprit": "i8",  # what the status is about
+    "detail": "f8",  # for an error message
+    "events": "i8",
+    "firings": "i8",
+}
+_CLOCKS = {  # clocks.py
+    "t": "f8",
+    "t_low": "f8",  # time is t + t_low, so that round-off does not pile up
+    "due_count": "i8",
+}
+_PASS = {  # general.py: the present instant
+    "instant": "i8",
+    "event": "i8",  # the first whose condition holds
+    "arrived": "i8",  # the guard that ended the step just taken
+    "just_stepped": TRUTH,  # nothing has happened since that step
+    "fired": TRUTH,  # an event has fired at this instant
+    "step_round_off": "f8",  # the round-off of the step just taken
+    "elapsed": "f8",  # since the last event
+    "gap_count": "i8",
+}
+_LOOK = {  # guards.py: what the last look found
+    "root": "f8",  # the wait until `root_guard` is met
+    "root_guard": "i8",
+    "zero_count": "i8",
+    "zero": "i8",  # the last of the guards that are on zero
+    "time_error": "f8",  # the uncertainty of the present instant
+    "guard_not_finite": "i8",  # a guard that has no finite value
+}
+_STEPS = {  # steps.py and stiffness.py
+    "unit": "f8",  # of time, in Taylor coefficients
+    "next_unit": "f8",
+    "edge_step": "f8",  # the last tiny step away from an edge
+    "was_capped": TRUTH,  # only the limit on its growth ended the last step
+    "is_stiff": TRUTH,  # this path has been found so
+}
+_INSTANTS = {  # instants.py
+    "time_moves": TRUTH,  # τ′ is not 0, so X is `dx` + `held` τ′
+}
+_SPRINT = {  # sprint.py
+    "root_slope": "f8",  # of that guard
+    "next_root": "f8",  # the wait for the guard after that
+    "is_abandoned": TRUTH,  # a sprint cannot follow this path
+}
+_FORM = {  # constants of the kernel
     "lanes": FIXED,  # paths that run side by side
     "is_polynomial": FIXED_TRUTH,
     "has_gradients": FIXED_TRUTH,
@@ -117,6 +136,18 @@ SCALARS = {
     "curve_count": FIXED,
     "moving_count": FIXED,
     "first_user_event": FIXED,
+}
+SCALARS: dict[str, Any] = {
+    **_SETTINGS,
+    **_LOOP,
+    **_OUTCOME,
+    **_CLOCKS,
+    **_PASS,
+    **_LOOK,
+    **_STEPS,
+    **_INSTANTS,
+    **_SPRINT,
+    **_FORM,
 }
 ARRIVAL = {  # of an event that waits for motion to meet its guard
     "armed_at": "i8",  # the last instant that a step ended at while it was feasible; −1 once it has fired

@@ -17,7 +17,7 @@ from shs.simulation.stalls import StallWatch
 
 Block = tuple[Floats, int, dict[int, Note]]  # the results of some paths, their number of events, and their notes
 
-_MOST_DOUBTED = 0.25  # if a sprint leaves a larger share of its paths undone, the model gets no more sprints
+_MOST_ABANDONED = 0.25  # if a sprint leaves a larger share of its paths undone, the model gets no more sprints
 
 
 def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
@@ -27,15 +27,15 @@ def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: 
     if block is None:
         return _run_alone(program, paths, thetas, stop)
     results, events, notes = block
-    doubted = np.flatnonzero(np.isnan(results[:, 0])).tolist()
+    abandoned = np.flatnonzero(np.isnan(results[:, 0])).tolist()
     is_search = isinstance(paths, Trials) and len(thetas) > 1  # for jumps, where events nearly coincide
-    if len(doubted) > _MOST_DOUBTED * len(paths) and not is_search:
+    if len(abandoned) > _MOST_ABANDONED * len(paths) and not is_search:
         program.stop_sprinting()
         return run_block(program, paths, thetas, wide, stop)
-    if doubted and isinstance(paths, Trials):
-        results[doubted], own_events, _ = _run_alone(program, paths[doubted], share_of(thetas, doubted), stop)
+    if abandoned and isinstance(paths, Trials):
+        results[abandoned], own_events, _ = _run_alone(program, paths[abandoned], share_of(thetas, abandoned), stop)
         return results, events + own_events, notes
-    for row in doubted:
+    for row in abandoned:
         own = slice(row, row + 1)
         results[own], own_events, own_notes = _run_alone(program, paths[own], share_of(thetas, own), stop)
         events, notes = events + own_events, earliest([notes, own_notes])

@@ -64,7 +64,7 @@ class Program:
         self.tables = np.concatenate([*self.structure.tables, [0.0]])
         self.blank = layout.blank()
         s = self.blank[0]
-        s.horizon, s.warmup, s.tolerance, s.crowd = model.horizon, warmup, tolerance, _CROWD
+        s.horizon, s.warmup, s.tolerance, s.timer_margin = model.horizon, warmup, tolerance, _CROWD
         s.most_events, s.windows, s.halves_noise = np.inf, windows, model.halves_noise
         s.first_unit = 1.0 if layout.polynomial else model.horizon
         rows = [len(table) for table in self.structure.tables]
@@ -184,7 +184,8 @@ class Machine:
         self.results = np.empty((len(paths), program.width))
         s.phase, s.rows = NEW_PATH, len(paths)
         if isinstance(paths, Trials):
-            thetas = np.column_stack([np.broadcast_to(thetas, (len(paths), thetas.shape[1])), paths.numbers])
+            thetas = np.broadcast_to(thetas if thetas.size else 0.0, (len(paths), len(s.theta)))  # it is never empty
+            thetas = np.column_stack([thetas, paths.numbers])
             s.theta_stride, s.most_events = thetas.shape[1], paths.most_events
         else:
             s.path, s.path_step, s.theta_stride = paths.start, paths.step, thetas.shape[1] if len(thetas) > 1 else 0
@@ -227,9 +228,9 @@ class Machine:
     def forget_derivatives(self) -> None:
         s = self.s
         if self.program.is_network:
-            s.vectors["length"][len(s.theta) :] = s.shifted = 0
+            s.vectors["length"][len(s.theta) :] = s.time_moves = 0
         else:
-            s.dx[:] = s.ddue[:] = s.tau[:] = s.pending[:, :, s.entry_values :] = s.shifted = 0
+            s.dx[:] = s.ddue[:] = s.tau[:] = s.pending[:, :, s.entry_values :] = s.time_moves = 0
 
     def _house(self, memory: NDArray[Any]) -> None:
         self.memory = memory

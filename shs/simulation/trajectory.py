@@ -61,7 +61,7 @@ class _Recorder:
     def follow(self, stops: Floats, max_events: int) -> bool:
         """Record up to the last stop, and say whether it was reached."""
         machine, s = self.machine, self.machine.s
-        s.crowd, s.unreported = np.inf, 1
+        s.timer_margin, s.unreported = np.inf, 1
         machine.open_window(stops[0])
         machine.turn(0)
         self._add("start")

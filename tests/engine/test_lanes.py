@@ -29,7 +29,7 @@ def outcome(model, wide, sprints=True, **options):
     return results.tolist(), events, notes
 
 
-def doubted_share(model):
+def abandoned_share(model):
     results, _, _ = blocks._run_in_lanes(Simulator(model).program, PATHS, np.array([[*model.theta.values()]]), None)
     return np.isnan(results[:, 0]).mean()
 
@@ -51,7 +51,7 @@ def test_lanes_give_the_bits_of_a_path_alone(name):
 @pytest.mark.parametrize("name", ["single_node", "tandem_line"])
 def test_a_sprint_finishes_ordinary_paths_and_agrees_with_general_lanes(name):
     model = load_model(name).override(horizon=60)
-    assert doubted_share(model) == 0
+    assert abandoned_share(model) == 0
     assert outcome(model, wide=True) == outcome(model, wide=True, sprints=False)
 
 
@@ -70,7 +70,7 @@ RARE_TIE = """
 
 def test_a_sprint_leaves_the_paths_with_a_tie_to_the_general_pass():
     model = parse_model(RARE_TIE)
-    assert 0 < doubted_share(model) < 0.25
+    assert 0 < abandoned_share(model) < 0.25
     together = outcome(model, wide=True)
     assert together == outcome(model, wide=False)
     assert [*together[2]] == [0], "the tie is noted"
@@ -90,7 +90,7 @@ def test_the_error_is_that_of_the_first_path_that_fails():
 
 def test_a_model_with_ties_on_most_paths_goes_on_in_general_lanes():
     model = parse_model(RARE_TIE).override(horizon=3)  # the clock is due at the horizon
-    assert doubted_share(model) == 1
+    assert abandoned_share(model) == 1
     assert outcome(model, wide=True) == outcome(model, wide=False)
 
 

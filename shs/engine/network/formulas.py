@@ -69,7 +69,7 @@ class Formulas(PolynomialExpansion):
                 lines.append(f"add_present(s, s.time_vector, {self.code(weight)})")
             elif self.slots[symbol].degree:
                 lines.append(f"add_shift(s, {symbol}_at, {self.code(weight)})")
-        return when("s.shifted", lines)
+        return when("s.time_moves", lines)
 
     def sum_for_guard(self, expr: Expr) -> list[str]:
         """G at this instant, with the way that it goes on."""

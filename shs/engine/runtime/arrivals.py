@@ -17,14 +17,14 @@ def _is_lost(s: Path, j: int, event: int) -> bool:
         return False
     if guard.met_at == s.instant:  # it should rebound, but too slowly to see
         return arrival.streak >= 2 and arrival.armed_at < 0 and guard.slope == 0.0 and s.v[guard.row, 1] != 0.0
-    turned_unseen = s.fresh and (guard.side > 0.0) != (arrival.side > 0.0) and arrival.side != 0.0
+    turned_unseen = s.just_stepped and (guard.side > 0.0) != (arrival.side > 0.0) and arrival.side != 0.0
     return turned_unseen or (guard.sign == 0.0 and arrival.streak >= 8 and arrival.gap <= 1e-6 * arrival.first_gap)
 
 
 def await_arrival(s: Path, j: int, event: int) -> None:
     """The event is feasible. If a step has just ended, it was so during that step."""
     arrival = s.arrivals[event]
-    arrival.armed_at = choose(s.fresh, s.instant, arrival.armed_at)
+    arrival.armed_at = choose(s.just_stepped, s.instant, arrival.armed_at)
     if arrival.streak > 0 and _is_lost(s, j, event):
         fail(s, status.ZENO, event, 0.0)
     arrival.side = s.guards[j].side

@@ -29,7 +29,7 @@ def whole_part(value: float) -> float:
 def fail(s: Path, code: int, culprit: int, detail: float) -> None:
     """Stop the path. The first failure is the one reported."""
     if s.is_sprint:
-        s.doubted = True
+        s.is_abandoned = True
     elif rarely(s.status == status.RUNNING):
         s.status, s.culprit, s.detail = code, culprit, detail
 
@@ -44,7 +44,7 @@ def note(s: Path, kind: int, guard: int, event: int) -> None:
     """Remember the first tie, or the first grazing."""
     entry = s.notes[kind]
     if s.is_sprint:
-        s.doubted = True
+        s.is_abandoned = True
     elif rarely(not entry.seen):
         entry.seen, entry.path, entry.t, entry.guard, entry.event = 1, s.path, s.t, guard, event
 

@@ -28,7 +28,7 @@ def general_pass(
         reach = wait * _MARGIN
         free = plan(s, reach)  # until a guard is met or the series ends
         is_early, due = free < wait, s.due[clock]
-        is_alone = free >= reach and runner_up - due > s.crowd * due and not s.clock_is_sensitive[clock]
+        is_alone = free >= reach and runner_up - due > s.timer_margin * due and not s.clock_is_sensitive[clock]
         wait = choose(is_early, free, wait)
         s.arrived = choose(is_early and s.root == free, s.root_guard, -1)
         if wait > 0.0 and s.status == status.RUNNING:
@@ -40,9 +40,9 @@ def general_pass(
             s.elapsed += wait
         s.instant += 1
         s.fired, s.zero_count = False, 0
-        s.fresh, s.slip = True, ROUND_OFF * wait
+        s.just_stepped, s.step_round_off = True, ROUND_OFF * wait
         if s.curve_count:
-            s.blur = 0.0
+            s.time_error = 0.0
         return choose(is_alone and not s.has_extremes, s.clock_event[clock], s.no_event)
 
     @called
@@ -63,7 +63,7 @@ def general_pass(
         if s.lanes == 1:
             remember(s, event)
         count_firing(s, event)
-        s.fired, s.fresh, s.slip, s.elapsed = True, False, 0.0, 0.0
+        s.fired, s.just_stepped, s.step_round_off, s.elapsed = True, False, 0.0, 0.0
         fire(s, event, data)
 
     def act(s: Path, data: Array) -> None:
@@ -74,8 +74,8 @@ def general_pass(
         event, wait = s.event, remaining(s, clock)
         if rarely(wait <= SAME_TIME * s.t):
             event = min(event, first_due(s))
-        if s.broken >= 0 and event >= s.first_user_event:  # no jump or switch is left to mend it
-            fail(s, status.GUARD_NOT_FINITE, s.broken, 0.0)
+        if s.guard_not_finite >= 0 and event >= s.first_user_event:  # no jump or switch is left to mend it
+            fail(s, status.GUARD_NOT_FINITE, s.guard_not_finite, 0.0)
         elif event == s.no_event:
             event = step(s, clock, wait, runner_up)
         if event != s.no_event and s.status == status.RUNNING:

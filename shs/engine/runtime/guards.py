@@ -23,19 +23,19 @@ def _judge(s: Path, j: int, value: float, slope: float, is_clear: bool) -> None:
     s.zero_count += not is_clear
     s.zero = choose(is_clear, s.zero, j)
     if rarely(not finite(value)):
-        s.broken, guard.side, guard.slope = j, np.nan, np.nan
+        s.guard_not_finite, guard.side, guard.slope = j, np.nan, np.nan
 
 
 def _meet(s: Path, j: int, value: float, slope: float, size: float, is_clear: bool) -> None:
     """Record whether motion has just brought a guard to zero."""
     guard = s.guards[j]
-    is_met = s.fresh and not is_clear and (guard.sign != 0.0 or s.arrived == j)
+    is_met = s.just_stepped and not is_clear and (guard.sign != 0.0 or s.arrived == j)
     guard.met_at = choose(is_met, s.instant, guard.met_at)
     guard.slack = choose(is_clear, 0.0, choose(is_met, 2.0 * abs(value), guard.slack))
     if s.curve_count and is_met:
         guard.skip = 0.0
         if slope != 0.0:
-            s.blur = max(s.blur, 2.0 * (abs(value) + EPSILON * size) / abs(slope))
+            s.time_error = max(s.time_error, 2.0 * (abs(value) + EPSILON * size) / abs(slope))
 
 
 def watch_level(s: Path, j: int, value: float, size: float) -> None:
@@ -51,7 +51,7 @@ def watch_line(s: Path, j: int, value: float, slope: float, size: float) -> None
     if s.is_sprint:
         in_all_lanes(glance_at_line, s, j, value, slope, size)
         return
-    is_clear = abs(value) > ROUND_OFF * size + s.guards[j].slack + abs(slope) * s.slip and s.arrived != j
+    is_clear = abs(value) > ROUND_OFF * size + s.guards[j].slack + abs(slope) * s.step_round_off and s.arrived != j
     _meet(s, j, value, slope, size, is_clear)
     _judge(s, j, value, slope, is_clear)
     root = -value / slope
@@ -74,24 +74,24 @@ def _time_in_noise(c: Array, degree: int, noise: float) -> float:
 @called
 def _curve_on_zero(s: Path, j: int) -> None:
     guard = s.guards[j]
-    c, degree, blur = s.v[guard.row], guard.degree, s.blur
+    c, degree, time_error = s.v[guard.row], guard.degree, s.time_error
     if has_just_slid(s, j) and abs(c[1]) <= guard.least_slope * s.unit:
         c[1] = 0.0
     _meet(s, j, c[0], c[1] / s.unit, guard.terms, False)
     _judge(s, j, c[0], c[1] / s.unit, False)
     c[0] = 0.0
-    if guard.met_at == s.instant and (s.fresh or guard.skip > 0.0):
+    if guard.met_at == s.instant and (s.just_stepped or guard.skip > 0.0):
         guard.skip = _time_in_noise(c, degree, guard.noise) * s.unit
         if guard.skip > 0.0 or c[1] == 0.0:
-            guard.slope, s.blur = 0.0, blur
-            if guard.can_graze and s.fresh:
+            guard.slope, s.time_error = 0.0, time_error
+            if guard.can_graze and s.just_stepped:
                 note(s, GRAZING, j, -1)
     else:
         guard.skip = 0.0
     first = 1
     while first < degree and c[first] == 0.0:
         first += 1
-    guard.judged_at = max(guard.skip, s.blur) / s.unit
+    guard.judged_at = max(guard.skip, s.time_error) / s.unit
     guard.side = value_at(c, first, degree, guard.judged_at)
     if guard.side * guard.slope < 0.0:
         guard.slope = 0.0
@@ -102,11 +102,11 @@ def watch_curve(s: Path, j: int, size: float) -> None:
     guard = s.guards[j]
     value = s.v[guard.row, 0]
     guard.terms, guard.is_watched = size, True
-    crossed = s.fresh and (s.arrived == j or np.sign(value) * guard.sign < 0.0)
+    crossed = s.just_stepped and (s.arrived == j or np.sign(value) * guard.sign < 0.0)
     if guard.highest >= 0:
         guard.sign = 1.0
         if rarely(not finite(value)):
-            s.broken = j
+            s.guard_not_finite = j
     elif not s.is_polynomial and rarely(guard.decay > 0.0) and hold_off_zero(s, j):
         guard.slack = 0.0
     elif abs(value) > ROUND_OFF * size + guard.slack and not crossed:

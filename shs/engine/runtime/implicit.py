@@ -72,7 +72,7 @@ def consider_implicit(s: Path, wait: float, reach: float) -> None:
 def follows_implicit_step(s: Path) -> bool:
     """Before a look. An event may excite the fast modes, so Taylor steps follow it."""
     watch = s.stiffness
-    if not s.fresh:
+    if not s.just_stepped:
         s.elapsed = choose(watch.method == IMPLICIT, 0.0, s.elapsed)
         watch.method, watch.has_peaks, watch.is_leaping = TAYLOR, False, False
     return watch.method == IMPLICIT
@@ -191,7 +191,7 @@ def implicit_planner(
             excess, tries = attempt(s, length), tries + 1
             resized = _resize(s, excess) * (length if excess <= 1.0 else r.step)
             step = max(step, resized) if resized >= length and length < step else resized
-        watch.next_step, s.unhindered, r.taken = step, False, 0.0
+        watch.next_step, s.was_capped, r.taken = step, False, 0.0
         for position in range(s.curve_count):
             j, earlier = s.curves[position], r.decays[position]
             s.guards[j].decay = decay_over_step(s, j, earlier) if excess <= 1.0 and s.guards[j].is_watched else earlier

@@ -75,11 +75,11 @@ def settle(s: Path) -> None:
     _hold_flows(s)
     for p in range(len(s.tau)):
         s.tau[p] = 0.0
-    s.shifted = False
+    s.time_moves = False
 
 
 def apply_delta(s: Path) -> None:
-    if rarely(not s.is_sprint and s.shifted):
+    if rarely(not s.is_sprint and s.time_moves):
         _hold_flows(s)
     for row in range(s.moving_count):
         s.held[row] = _flow(s, row)
@@ -87,7 +87,7 @@ def apply_delta(s: Path) -> None:
     for p in range(len(s.tau)):
         s.tau[p] += s.delta[p]
         shifted |= s.tau[p] != 0.0
-    s.shifted = shifted
+    s.time_moves = shifted
 
 
 def time_by_clock(s: Path, clock: int) -> bool:
@@ -131,7 +131,7 @@ def instant_rules(guard_derivative: Hook) -> tuple[Hook, Hook, Hook]:
     def enter_event(s: Path, event: int) -> None:
         clock, moved = s.event_clock[event], False
         if clock >= 0:
-            if rarely(s.shifted or s.clock_is_sensitive[clock]):
+            if rarely(s.time_moves or s.clock_is_sensitive[clock]):
                 if s.fired and _moves_clock(s, clock):
                     note(s, TIE, -2 - s.clock_event[clock], -1)
                 moved = time_by_clock(s, clock)
@@ -150,7 +150,7 @@ def instant_rules(guard_derivative: Hook) -> tuple[Hook, Hook, Hook]:
                 check_ties(s, -1)
             else:
                 check_guard(s, s.zero, -1)
-        if s.shifted:
+        if s.time_moves:
             settle(s)
 
     return enter_event, check_ties, leave_instant

@@ -49,7 +49,7 @@ def begin_leap_step(s: Path) -> None:
         for p in range(len(s.tau)):
             for row in range(s.moving_count):
                 r.rest[row, p] = choose(was_leaping, r.rest[row, p], s.w[row, 0, p])
-            if speed > _SWIFT**2 and gain > 0.0 and s.creep == 0.0 and watch.steps == 0:
+            if speed > _SWIFT**2 and gain > 0.0 and s.edge_step == 0.0 and watch.steps == 0:
                 _part(s, p, speed)
             for row in range(s.moving_count):
                 s.w[row, 0, p] = r.rest[row, p]

@@ -18,8 +18,8 @@ def is_warming(s: Path) -> bool:
 
 
 def restart_path(s: Path, thetas: Array) -> None:
-    s.t = s.t_low = s.elapsed = s.slip = s.blur = s.creep = 0.0
-    s.fresh = s.unhindered = s.shifted = s.doubted = s.has_stopped = s.outgrown = False
+    s.t = s.t_low = s.elapsed = s.step_round_off = s.time_error = s.edge_step = 0.0
+    s.just_stepped = s.was_capped = s.time_moves = s.is_abandoned = s.has_stopped = s.outgrown = False
     s.events_at_start, s.window = s.events, 0
     s.fired, s.arrived, s.gap_count = True, -1, 0
     s.unit = s.next_unit = s.first_unit
@@ -44,7 +44,7 @@ def end_of_window(s: Path) -> float:
 
 def go_on(s: Path) -> None:
     """To the next window, or the next path."""
-    if s.window + 1 < s.windows and not s.doubted:
+    if s.window + 1 < s.windows and not s.is_abandoned:
         s.window += 1
     elif s.status == status.RUNNING:
         s.row += s.lanes
@@ -70,7 +70,7 @@ def _forget_last_look(s: Path) -> None:
     if s.is_sprint:
         s.next_root, s.root_slope = INFINITY, 0.0
     else:
-        s.due_count, s.broken = 0, -1
+        s.due_count, s.guard_not_finite = 0, -1
     for j in range(len(s.guards)):
         s.guards[j].on_zero = False
     for position in range(s.curve_count):
@@ -113,9 +113,9 @@ def event_loop(
 
     @called
     def end_window(s: Path, data: Array, results: Array) -> None:
-        """A path that is doubted leaves NaN as its first result."""
+        """A path that a sprint abandons leaves NaN as its first result."""
         s.phase = NEW_WINDOW
-        if not s.doubted:
+        if not s.is_abandoned:
             if is_warming(s):
                 if s.has_stopped:
                     fail(s, status.STOPPED_EARLY, 0, s.warmup)
@@ -129,7 +129,7 @@ def event_loop(
                 check_ties(s, AT_END)
             if not s.unreported:
                 finish(s, data, results)
-        if s.doubted:
+        if s.is_abandoned:
             s.events, results[s.row * s.windows * s.width] = s.events_at_start, np.nan
         go_on(s)
 
@@ -147,8 +147,8 @@ def event_loop(
             look(s)
             pick(s)
             if not s.is_sprint:
-                s.fresh, s.slip, s.arrived = False, 0.0, -1
-            is_over = s.t >= s.due[len(s.due) - 1] * (1.0 - AT_HORIZON) or (s.is_sprint and s.doubted)
+                s.just_stepped, s.step_round_off, s.arrived = False, 0.0, -1
+            is_over = s.t >= s.due[len(s.due) - 1] * (1.0 - AT_HORIZON) or (s.is_sprint and s.is_abandoned)
             if is_over and s.status == status.RUNNING:
                 end_window(s, data, results)
             if s.can_outgrow and s.outgrown and s.status == status.RUNNING:

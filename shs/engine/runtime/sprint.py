@@ -1,7 +1,7 @@
 """A shorter pass through the event loop, for models whose guards are lines, and paths on which nothing coincides.
 
 Such a path needs no memory of its guards: each is exactly on zero or clear of it, and one that is met fires its event
-without another look. At any sign that this does not hold, the path is `doubted`, and left to the general pass. The two
+without another look. At any sign that this does not hold, the path is abandoned, and left to the general pass. The two
 round alike, so they give the same numbers.
 """
 
@@ -18,7 +18,7 @@ def _glance(s: Path, j: int, value: float, side: float, size: float, is_active: 
     s.guards[j].side = side
     if s.guards[j].can_slide:
         s.guards[j].sign = value
-    s.doubted |= is_active and not (abs(value) > ROUND_OFF * size or value == 0.0)
+    s.is_abandoned |= is_active and not (abs(value) > ROUND_OFF * size or value == 0.0)
     if s.guards[j].can_tie:
         s.guards[j].on_zero, s.zero = on_zero, choose(on_zero, j, s.zero)
         s.zero_count += on_zero
@@ -43,7 +43,7 @@ def sprint_pass(advance: Hook, refresh: Hook, meet: Hook, fire: Hook, guard_deri
         for j in range(len(s.guards)):
             if s.guards[j].on_zero and (not resting_only or s.guards[j].side == 0.0):
                 guard_derivative(s, j)
-                s.doubted |= moves_guard(s)
+                s.is_abandoned |= moves_guard(s)
 
     def time_event(s: Path, meets: bool, clock: int, is_timed: bool) -> None:
         """Find τ′ at the end of a step."""
@@ -65,15 +65,15 @@ def sprint_pass(advance: Hook, refresh: Hook, meet: Hook, fire: Hook, guard_deri
         meets, wait = steps and s.root < timer, choose(steps, min(timer, s.root), 0.0)
         rings = steps and not meets
         following = min(max(timer, s.root), s.next_root, runner_up - s.t)
-        blur = 2.0 * AT_HORIZON * (s.t + wait)
-        s.doubted |= is_going and (timer <= blur or following <= (1.0 + _APART) * wait + blur)
-        if s.has_gradients and s.zero_count + s.shifted:
+        time_error = 2.0 * AT_HORIZON * (s.t + wait)
+        s.is_abandoned |= is_going and (timer <= time_error or following <= (1.0 + _APART) * wait + time_error)
+        if s.has_gradients and s.zero_count + s.time_moves:
             if s.zero_count > 1:
                 doubt_ties(s, False)
             elif s.zero_count:
                 guard_derivative(s, s.zero)
-                s.doubted |= moves_guard(s)
-            if steps and s.shifted:
+                s.is_abandoned |= moves_guard(s)
+            if steps and s.time_moves:
                 settle(s)
         advance(s, wait)
         if steps:
@@ -85,7 +85,7 @@ def sprint_pass(advance: Hook, refresh: Hook, meet: Hook, fire: Hook, guard_deri
                 time_event(s, meets, clock, is_timed)
             if meets:
                 event = meet(s, s.root_guard, s.root_slope)
-                s.doubted |= event == s.no_event
+                s.is_abandoned |= event == s.no_event
         count_firing(s, event)
         fire(s, event, data)
 

@@ -115,8 +115,8 @@ def _span_near_edge(s: Path, j: int, span: float, smallest: float) -> float:
         if guard.side == 0.0:
             return span
         first = s.first_unit * max(1e-3 * s.tolerance ** (1.0 / min(abs(guard.exponent), 1.0)), 1e-150)
-        s.creep = max(first, GROWTH * s.creep)  # it grows until the base has moved
-        return min(span, s.creep / s.unit)
+        s.edge_step = max(first, GROWTH * s.edge_step)  # it grows until the base has moved
+        return min(span, s.edge_step / s.unit)
     inward = -1.0 if c[0] > 0.0 else 1.0
     near = max(inward * c[1] * _AT_EDGE * smallest / s.unit, 8.0 * ROUND_OFF * guard.terms * (inward * c[1] > 0.0))
     if abs(c[0]) <= near:
@@ -154,8 +154,8 @@ def plan_series(s: Path, reach: float, span: float, states: int, derivatives: in
     The first `states` rows of `v` and the first `derivatives` rows of `w` are those of the moving states.
     """
     wanted = reach / s.unit
-    cap = GROWTH if s.unhindered else _USUAL_GROWTH
-    span, creep = min(wanted, span, cap), s.creep
+    cap = GROWTH if s.was_capped else _USUAL_GROWTH
+    span, edge_step = min(wanted, span, cap), s.edge_step
     smallest = _SMALLEST_STEP * max(s.elapsed, 0.05 * s.t * uses_time)
     for position in range(s.curve_count):
         j = s.curves[position]
@@ -170,11 +170,11 @@ def plan_series(s: Path, reach: float, span: float, states: int, derivatives: in
             fail(s, status.STEP_VANISHED, -1, 0.0)
         return 0.0
     wait = span * s.unit if span < wanted else reach
-    s.next_unit, s.unhindered = wait if span < wanted else s.unit, span == cap
-    if s.creep == creep:
+    s.next_unit, s.was_capped = wait if span < wanted else s.unit, span == cap
+    if s.edge_step == edge_step:
         if wait >= smallest:
-            s.creep = 0.0
-        elif span < min(wanted, 1.0) and creep == 0.0:
+            s.edge_step = 0.0
+        elif span < min(wanted, 1.0) and edge_step == 0.0:
             fail(s, status.STEP_VANISHED, -1, 0.0)
     watch_stiffness(s, span, reach, span < longest)
     return wait_for_root(s, wait)

@@ -49,7 +49,7 @@ def _store_time_derivative(s: Path) -> None:
         s.shift, s.near_checked = s.shift + 1, 0
         for k in range(0 if s.notes[TIE].seen else s.listed_count):
             doubt_guard(s, s.zeros[k])
-    s.shifted = s.vectors[s.time_vector].length != 0
+    s.time_moves = s.vectors[s.time_vector].length != 0
 
 
 def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
@@ -99,7 +99,7 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
     def enter_event(s: Path, event: int, data: Array) -> None:
         clock = s.event_clock[event]
         if clock >= 0:
-            if s.shifted or s.vectors[s.timers[clock].vector].length != 0:
+            if s.time_moves or s.vectors[s.timers[clock].vector].length != 0:
                 if s.fired and _moves_clock(s, clock):
                     note(s, TIE, -2 - s.clock_event[clock], -1)
                 add_present(s, s.timers[clock].vector, 1.0)
@@ -114,6 +114,6 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
     def leave_instant(s: Path, data: Array) -> None:
         if s.unchecked_count != 0 and s.fired:
             check_ties(s, -1, False, data)
-        s.vectors[s.time_vector].length, s.shifted = 0, False
+        s.vectors[s.time_vector].length, s.time_moves = 0, False
 
     return enter_event, check_ties, leave_instant

@@ -20,8 +20,8 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
 
     def look(s: Path) -> None:
         """A cell makes only later ones stale, so each is updated once."""
-        if rarely(s.broken >= 0):
-            s.broken = -1
+        if rarely(s.guard_not_finite >= 0):
+            s.guard_not_finite = -1
             for k in range(s.listed_count):
                 recall_guard(s, s.zeros[k])
         stale, group = s.stale, 0
@@ -54,8 +54,8 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
     def act(s: Path, data: Array) -> None:
         """Fire the first event that is due, or else let time pass."""
         event = s.event
-        if rarely(s.broken >= 0 and event >= s.first_user_event):  # no jump or switch is left to mend it
-            fail(s, status.GUARD_NOT_FINITE, s.broken, 0.0)
+        if rarely(s.guard_not_finite >= 0 and event >= s.first_user_event):  # no jump or switch is left to mend it
+            fail(s, status.GUARD_NOT_FINITE, s.guard_not_finite, 0.0)
         elif event == s.no_event:
             if s.has_gradients:
                 leave_instant(s, data)
@@ -67,7 +67,7 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
         if event != s.no_event and s.status == status.RUNNING:
             remember(s, event)
             count_firing(s, event)
-            s.fired, s.fresh, s.elapsed = True, False, 0.0
+            s.fired, s.just_stepped, s.elapsed = True, False, 0.0
             perform(s, s.event_actions[event], data)
 
     @called
@@ -106,7 +106,7 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
                 act(s, data)
             look(s)
             pick(s)
-            s.fresh, s.arrived = False, -1
+            s.just_stepped, s.arrived = False, -1
             if rarely(s.t >= s.due[len(s.due) - 1] * (1.0 - AT_HORIZON) and s.status == status.RUNNING):
                 end_window(s, data, results)
             passes -= 1

@@ -100,7 +100,7 @@ def _shift_derivative(s: Path, state: int, old_flow: float) -> None:
 
 def carry_derivative(s: Path, state: int, old_flow: float, has_sum: bool) -> bool:
     """After a change of the flow. With `has_sum`, the sum holds the future of x′. Says whether x′ may have changed."""
-    if s.shifted and old_flow != slope_of(s, state):
+    if s.time_moves and old_flow != slope_of(s, state):
         _shift_derivative(s, state, old_flow)
         return True
     if not has_sum:
@@ -149,7 +149,7 @@ def change_integrand(s: Path, term: int, row: int, degree: int, value: float) ->
     terms = s.motions[term].terms
     earlier = terms[0]
     _integrate(s, term, row, degree)
-    if s.has_gradients and s.shifted:
+    if s.has_gradients and s.time_moves:
         jump = _usable(terms[0]) - _usable(value)
         if abs(jump) > ROUND_OFF * (abs(_usable(earlier)) + abs(_usable(value))):
             _shift_total(s, row, jump)

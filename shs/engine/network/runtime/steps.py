@@ -81,10 +81,10 @@ def step(s: Path) -> int:
             catch_up_all(s)
             s.may_overflow = False
     s.instant += 1
-    s.fired, s.fresh, s.met_count, s.near_count, s.near_checked = False, True, 0, 0, 0
+    s.fired, s.just_stepped, s.met_count, s.near_count, s.near_checked = False, True, 0, 0, 0
     if s.curve_count:
-        s.blur = 0.0
-    if is_alone and leaf >= s.first_timer and s.timers[leaf].vector == s.zero_vector and s.crowd < INFINITY:
+        s.time_error = 0.0
+    if is_alone and leaf >= s.first_timer and s.timers[leaf].vector == s.zero_vector and s.timer_margin < INFINITY:
         return s.clock_event[leaf]
     if leaf < s.first_timer:
         s.arrived = s.clock_event[leaf]

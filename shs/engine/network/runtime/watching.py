@@ -90,7 +90,7 @@ def judge_level(s: Path, j: int, value: float, size: float, events: int) -> None
 @called
 def judge_line(s: Path, j: int, leaf: int, value: float, slope: float, size: float, events: int) -> None:
     old_side, span = s.guards[j].side, time_since(s, s.watches[j])
-    s.root, s.slip = INFINITY, choose(s.fresh, ROUND_OFF * span, 0.0)
+    s.root, s.step_round_off = INFINITY, choose(s.just_stepped, ROUND_OFF * span, 0.0)
     watch_line(s, j, value, slope, size)
     _expect_root(s, leaf, s.root * (_EARLY_FOR_LINES + 2.0 * ROUND_OFF * size / abs(value)))
     _pass_on(s, j, old_side, events)

@@ -12,7 +12,7 @@ from shs.engine.runtime.random import seed_stream
 def clear(s: Path, thetas: Array) -> None:
     restart_path(s, thetas)
     s.zero_count = s.due_count = s.listed_count = s.unchecked_count = s.near_count = s.near_checked = 0
-    s.broken, s.may_overflow = -1, False
+    s.guard_not_finite, s.may_overflow = -1, False
     for node in range(len(s.tree)):
         s.tree[node] = NEVER
     for clock in range(len(s.due)):

@@ -7,7 +7,7 @@ export MLFLOW_DISABLE_TELEMETRY ?= true
 # Packages are installed without bytecode, so Python must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-browser test-arm test-oldest lint benchmark
+.PHONY: demo install test test-slow test-browser test-arm test-oldest lint benchmark
 
 demo: install
 	$(BIN)/shs simulate model=single_node
@@ -23,7 +23,11 @@ install: .venv/installed
 	touch $@
 
 test: install
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal -m 'not browser'
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal -m 'not browser and not slow'
+
+# Whole studies and optimizations, clusters, and commands that race each other.
+test-slow: install
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal -m slow
 
 # Needs chromium and chromedriver on the PATH.
 test-browser: install

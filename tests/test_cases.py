@@ -27,7 +27,8 @@ def commands():
         for block in file.read_text(encoding="utf-8").split("#$ shs ")[1:]:
             command, *lines = block.splitlines()
             checks = [line[3:] for line in lines if line.startswith("#> ")]
-            yield pytest.param(file.parent, command, checks, id=f"{file.parent.name}: {command}")
+            marks = [pytest.mark.slow] * (file.parent.name in ("jumps", "optima", "optimize"))
+            yield pytest.param(file.parent, command, checks, marks=marks, id=f"{file.parent.name}: {command}")
 
 
 def number(text):

@@ -30,6 +30,7 @@ def run_commands(block, shs_cli):
             assert done.status == (int(wanted[1]) if wanted else 0), f"{line}\n{done.stdout}{done.stderr}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if page.name != "studies.md"], ids=lambda page: page.name)
 def test_the_examples_work(page, here, shs_cli):
     shutil.copytree(ROOT / "examples", here / "examples")

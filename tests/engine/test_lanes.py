@@ -159,6 +159,7 @@ def fluid_models(draw):
     """
 
 
+@pytest.mark.slow
 @settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(fluid_models())
 def test_lanes_agree_on_random_fluid_models(text):

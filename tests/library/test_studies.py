@@ -53,6 +53,7 @@ STUDIES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(len(STUDIES)))
 def test_a_study_finds_the_known_answer(number, shs_cli, here):
     section, (cost, best) = PAGE.split("\n## ")[1 + number], STUDIES[number]

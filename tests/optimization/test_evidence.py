@@ -16,6 +16,7 @@ def codes(found):
     return [caveat.code for caveat in found.warnings]
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_optimum_and_are_not_wide(stock):
     first = optimize(stock(), budget=4000, repeats=30, workers=1)
     intervals = np.array([run.theta_interval["stock"] for run in (first, *first.repeats)])

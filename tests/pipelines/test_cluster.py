@@ -27,6 +27,7 @@ def threads_at_work(client):
     return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_drops_abandoned_work_and_survives_a_lost_worker(
     scheduler, shs_cli, spawn, wait_for, here, monkeypatch
 ):

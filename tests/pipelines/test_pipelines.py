@@ -145,6 +145,7 @@ SMALLER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "arguments"), SMALLER.items(), ids=list(SMALLER))
 def test_the_built_in_pipelines_meet_their_closed_forms(name, arguments, shs_cli, here):
     done = shs_cli(f"run {name} {arguments}")

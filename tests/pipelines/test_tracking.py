@@ -30,6 +30,7 @@ def client(empty_store, here):
     return MlflowClient(sqlite_uri(shutil.copy(empty_store, here / "outputs/mlflow.db")))
 
 
+@pytest.mark.slow
 def test_first_runs_that_start_together_all_reach_a_new_store(spawn, here):
     folder = here / "50% of é?"
     write(folder, levels_csv=LEVELS)
@@ -87,6 +88,7 @@ def test_steps_show_while_a_run_goes_on_and_a_kill_is_marked(spawn, wait_for, cl
     assert json.loads((here / "run/run.json").read_text())["status"] == "interrupted"
 
 
+@pytest.mark.slow
 def test_a_locked_store_costs_no_result_and_the_run_is_logged_later_once(shs_cli, client, here, monkeypatch):
     write(here, ramp_yaml=RAMP)
     with closing(sqlite3.connect(here / "outputs/mlflow.db")) as other, monkeypatch.context() as patch:
@@ -137,6 +139,7 @@ def rows(file, query=None):
         return store.execute(query).fetchall() if query else list(store.iterdump())
 
 
+@pytest.mark.slow
 def test_commands_that_start_together_migrate_an_old_store_once_in_a_moved_folder(spawn, here):
     project = here / "now 100% é"
     file = old_store(project / "outputs")

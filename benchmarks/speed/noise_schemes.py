@@ -14,7 +14,7 @@ Scheme = Callable[[float, np.ndarray, float, float, float], np.ndarray]
 def kicks(x: float, dw: np.ndarray, h: float, pull: float, volatility: float) -> np.ndarray:
     """That of shs."""
     decay = np.exp(-pull * h / 2)
-    return 1 + ((1 + (x - 1) * decay) * (1 + volatility * dw) - 1) * decay
+    return 1 + ((1 + (x - 1) * decay) * (1 + volatility * dw + volatility**2 * (dw**2 - h) / 2) - 1) * decay
 
 
 def euler(x: float, dw: np.ndarray, h: float, pull: float, volatility: float) -> np.ndarray:

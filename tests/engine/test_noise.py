@@ -85,6 +85,14 @@ def test_a_step_of_noise_is_normal_into_its_tails():
         assert abs((np.abs(steps) > level).sum() - expected) < 4 * math.sqrt(expected)
 
 
+def test_noise_in_proportion_to_the_state_has_a_second_moment_of_second_order():
+    """Without Milstein's terms, four steps would give 6% too little."""
+    inputs = "inputs: {v: {noise: white, step: 0.25}, w: {noise: white, step: 0.25}}"
+    body = "states: {x: 1}, flow: {x: x * (0.6 * v + 0.6 * w)}, metrics: {m: final(x), square: final(x^2)}"
+    mean, error = mean_and_error(f"{{horizon: 1, {inputs}, {body}}}", 400_000)
+    assert np.all(np.abs(mean - [1, math.exp(0.72)]) < 4 * error + [0, 0.008]) and error[1] < 0.015
+
+
 DECAY = """
     horizon: 2
     parameters: {k: 3}

@@ -1,4 +1,4 @@
-"""White noise as an event: in the middle of each step, it adds b √step Z to the states.
+"""White noise as an event: in the middle of each step, it adds b ΔW to the states, with Milstein's term.
 
 Between those kicks a true path would stray further. So each condition, and each highest value, is moved by a margin of
 0.5826 ‖∇g · b‖ √step (Broadie, Glasserman and Kou), which takes the error from the order of √step to that of the step.
@@ -51,16 +51,26 @@ class Diffusion:
         steps = automaton.add_state("steps of the noise", ZERO)
         kick = Event(next(iter(self.factors)), Origin.INPUT, {ALWAYS}, delay=(steps + HALF) * step, absolute=True)
         kick.resets[steps] = steps + 1
-        for name, factors in self.factors.items():
-            draw = automaton.add(Kind.DRAW, name)
+        draws = {name: automaton.add(Kind.DRAW, name) for name in self.factors}
+        for name, draw in draws.items():
             automaton.draws[draw] = Draw(name, (Recipe(Power(step, HALF) * VARIATES["W"], continuous=True),))
-            for state, factor in factors.items():
-                kick.resets[state] = kick.resets.get(state, state) + factor * draw
+            for state, factor in self.factors[name].items():
+                products = {other: draw * draws[other] - step * int(other == name) for other in draws}
+                milstein = sympy.Add(*(self._bend(factor, other) * products[other] / 2 for other in draws))
+                kick.resets[state] = kick.resets.get(state, state) + factor * draw + milstein
         automaton.events.append(kick)
         return kick
 
+    def _bend(self, factor: Expr, noise: str) -> Expr:
+        """How a factor changes along a noise. A root has no slope at 0, so one with a fractional power gets none."""
+        factor = self._without_definitions(factor)
+        return ZERO if factor.has(Power) else directional(factor, self.factors[noise])
+
     def _written_out(self, expr: tree.Expr) -> Expr:
-        value, definitions = self.at_instant(expr), self.automaton.instant
+        return self._without_definitions(self.at_instant(expr))
+
+    def _without_definitions(self, value: Expr) -> Expr:
+        definitions = self.automaton.instant
         for symbol in reversed(self.automaton.needed([value], definitions)):
             value = value.xreplace({symbol: definitions[symbol]})
         return value

@@ -11,6 +11,7 @@ from typing import Any
 from shs.errors import Caveat, InputError, RunError, suggestion
 from shs.gradients.choice import check_estimator
 from shs.model import Model
+from shs.model.expressions import EXTREMES, STATISTICS, SUMMARIES, is_call, walk
 from shs.model.expressions import names as names_in
 from shs.optimization.adaptive.method import Adaptive
 from shs.optimization.judgement import fallback
@@ -78,7 +79,7 @@ def optimize(
     check_estimator(estimator)
     simulator = partial(Simulator, workers=workers, tolerance=tolerance, executor=executor)
     split = (1 - holdout) * (model.horizon or 0)
-    seen = model.override(horizon=split) if holdout and split else model
+    seen, model = map(_without_hindrances, (model.override(horizon=split) if holdout and split else model, model))
     record = Checkpoint(Path(checkpoint) if checkpoint else None, lambda: _fingerprint(model, tolerance, warmup, split))
     runs = []
     for repeat in range(repeats):
@@ -98,6 +99,19 @@ def optimize(
         run = conclusion.result(name, held_back)
         runs.append(replace(run, warnings=tuple(dict.fromkeys((*run.warnings, *idle)))))
     return replace(runs[0], repeats=tuple(runs[1:]))
+
+
+def _without_hindrances(model: Model) -> Model:
+    """Some metrics need many paths or a whole one. They must not hinder a search that does not use them."""
+    needed = {"objective", *(name for each in model.constraints for name in names_in(each.excess, skip=SUMMARIES))}
+    for name, expr in reversed(model.metrics.items()):
+        needed.update(names_in(expr, skip=SUMMARIES) if name in needed else ())
+    dropped: set[str] = set()
+    for name, expr in model.metrics.items():
+        hinders = any(is_call(part, "average", *EXTREMES, *STATISTICS) for part in walk(expr))
+        if name not in needed and (hinders or dropped.intersection(names_in(expr, skip=SUMMARIES))):
+            dropped.add(name)
+    return replace(model, metrics={name: expr for name, expr in model.metrics.items() if name not in dropped})
 
 
 def _searched(method: Method, problem: Problem) -> Evidence:

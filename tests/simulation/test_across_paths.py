@@ -99,6 +99,17 @@ def test_verdicts_are_given_on_the_metric_itself():
     assert shs.verify_unbiased(parse_model(COUNTED % ""), metrics=["spread"]).verdict == "biased"
 
 
+def test_a_metric_that_a_search_does_not_use_does_not_hinder_it():
+    model = parse_model("""
+        horizon: 3000
+        parameters: {a: {value: 3, bounds: [0, 9]}}
+        inputs: {u: {jumps: {dist: uniform, low: 0, high: 2}, every: 1}}
+        metrics: {top: max(u), worst: "quantile(top, 0.999)", twice: 2 * worst}
+        objective: mean((u - a)^2)
+    """)
+    assert shs.optimize(model, optimizer="online", budget=300).theta["a"] == approx(1, abs=0.1)
+
+
 @pytest.mark.parametrize("optimizer", ["adaptive", "adam", "saa"])
 def test_the_least_cvar_of_a_newsvendor(optimizer):
     # With demand uniform on (0, 1), the worst fifth of |demand − stock|, weighted 3 to 1, is least at 3/4.

@@ -230,8 +230,8 @@ class Audit:
         signed = self._causes(jump, np.flatnonzero(moved), jumping)
         is_fixed = self._is_fixed(jump)
         for column, parameter in np.argwhere((signed != 0) & self._wanted).tolist():
-            found = Finding(jump.path, float(jump.start[parameter]), signed[column, parameter], bool(moved.sum() > 1))
-            found = replace(found, is_inner=column in self._pooled)
+            value, size = float(jump.start[parameter]), signed[column, parameter]
+            found = Finding(jump.path, value, size, others_moved=bool(moved.sum() > 1), is_inner=column in self._pooled)
             if is_fixed[column]:
                 self._retreat((column, parameter), found, np.flatnonzero(signed[column]))
             elif abs(found.size) > abs(self.jumps.get((column, parameter), replace(found, size=0.0)).size):

@@ -20,6 +20,18 @@ def _address(view: NDArray[Any]) -> int:
     return int(view.__array_interface__["data"][0])
 
 
+@functools.cache
+def _narrowest(field: np.dtype[Any]) -> int:
+    return min(_narrowest(field[name].base) for name in field.names) if field.names else field.itemsize
+
+
+@functools.cache
+def _owner(record: np.dtype[Any], name: str) -> str:
+    """The first field that holds the memory of this one, as a field may be a part of another."""
+    fields: Any = record.fields
+    return next(other for other, (kind, start, *_) in fields.items() if 0 <= fields[name][1] - start < kind.itemsize)
+
+
 @dataclass(frozen=True)
 class Place:
     """A part of a record or of an array. Numpy works out the fixed part of its address, on a `view` of a sample.
@@ -31,12 +43,14 @@ class Place:
     origin: int  # the sample's address that `pointer` stands for
     view: NDArray[Any]
     spacing: int  # words from one element to the next: the kernel's lanes, or 1 if all lanes share the array
+    unit: int  # the bytes that `index` counts in. Only a record of one lane may hold numbers of less than a word.
     index: Number = 0  # further elements, by indices that are computed
     is_endless: bool = False  # an array from outside, of which the sample shows only the type
+    owner: str = ""  # the field of the path's record that it lies in. LLVM is told that two of these never overlap.
 
     @classmethod
-    def at(cls, pointer: Any, sample: NDArray[Any], spacing: int, is_endless: bool = False) -> "Place":
-        return cls(pointer, _address(sample), sample, spacing, is_endless=is_endless)
+    def at(cls, pointer: Any, sample: NDArray[Any], spacing: int, is_endless: bool = False, owner: str = "") -> "Place":
+        return cls(pointer, _address(sample), sample, spacing, _narrowest(sample.dtype), 0, is_endless, owner)
 
     @property
     def is_number(self) -> bool:
@@ -49,11 +63,6 @@ class Place:
     @property
     def is_known(self) -> bool:
         return self.has("fixed") and not isinstance(self.index, Computed)
-
-    @property
-    def unit(self) -> int:
-        """The bytes that `index` counts in. Only a fixed table of one dimension may hold half words."""
-        return min(self.view.itemsize, 8)
 
     def has(self, mark: str) -> bool:
         return mark in (self.view.dtype.metadata or ())
@@ -83,8 +92,11 @@ class Memory:
 
     def field(self, record: Reference, name: str) -> Reference:
         if isinstance(record, OneOf):
-            return replace(record, places=tuple(replace(place, view=place.view[name]) for place in record.places))
-        return replace(record, view=record.view[name])
+            return replace(record, places=tuple(self._field(place, name) for place in record.places))
+        return self._field(record, name)
+
+    def _field(self, record: Place, name: str) -> Place:
+        return replace(record, view=record.view[name], owner=record.owner or _owner(record.view.dtype, name))
 
     def element(self, array: Reference, indices: tuple[Any, ...]) -> Reference:
         if isinstance(array, OneOf):
@@ -106,13 +118,21 @@ class Memory:
         return replace(array, view=array.view[*fixed, ...], index=index)
 
     def _pointer(self, place: Place, index: Number, lane: int = 0) -> Any:
-        words = (_address(place.view) - place.origin) // 8 * place.spacing + lane * (place.spacing > 1)
-        pointer = place.pointer
+        units = (_address(place.view) - place.origin) // place.unit * place.spacing + lane * (place.spacing > 1)
+        pointer, unit = place.pointer, ir.IntType(8 * place.unit)
         if isinstance(index, Computed):  # first, so that the fields of one element share it
-            pointer = self.code.offset(pointer, index.value, ir.ArrayType(ir.IntType(8 * place.unit), place.spacing))
+            pointer = self.code.offset(pointer, index.value, ir.ArrayType(unit, place.spacing))
         else:
-            words += int(index) * place.spacing
-        return self.code.offset(pointer, WORD(words))
+            units += int(index) * place.spacing
+        return self.code.offset(pointer, WORD(units), unit)
+
+    def _access(self, place: Place, instruction: str, *operands: Any, **options: Any) -> Any:
+        access = self.code.emit(instruction, *operands, align=place.view.itemsize, **options)
+        if place.owner and place.spacing == 1:
+            node = self.builder.module.add_metadata
+            owner = node([place.owner, node(["record"]), WORD(0)])
+            access.set_metadata("tbaa", node([owner, owner, WORD(0)]))
+        return access
 
     def argument(self, place: Place) -> Any:
         """The address to give to a function of one lane."""
@@ -140,12 +160,13 @@ class Memory:
             for lane, pointer in enumerate(self._lane_pointers(place)):
                 word = code.emit("load", pointer, typ=value.type.element, align=8)
                 value = self.builder.insert_element(value, word, WORD(lane))
-        elif place.unit < 8:
-            half = code.emit("load", self._pointer(place, place.index), typ=ir.IntType(32), align=4)
-            value = self.builder.zext(half, WORD)
+        elif place.view.itemsize < 8:
+            short = ir.IntType(8 * place.view.itemsize)
+            widened = self.builder.zext if place.view.dtype.kind == "u" else self.builder.sext
+            value = widened(self._access(place, "load", self._pointer(place, place.index), typ=short), WORD)
         else:
             shape = code.type_of(stored, self._is_vector(place))
-            value = code.emit("load", self._pointer(place, place.index), typ=shape, align=8)
+            value = self._access(place, "load", self._pointer(place, place.index), typ=shape)
         loaded = Computed(stored, value)
         if place.kind is bool and varies(loaded) and not place.has("fixed"):
             return Computed(bool, value)
@@ -176,6 +197,9 @@ class Memory:
         if varies(place.index):
             for lane, pointer in enumerate(self._lane_pointers(place)):
                 code.emit("store", self.builder.extract_element(value, WORD(lane)), pointer, align=8)
-        else:
-            value = self.builder.sext(value, WORD) if value.type == BIT else value
-            code.emit("store", value, self._pointer(place, place.index), align=8)
+            return
+        if value.type == BIT:
+            value = self.builder.sext(value, WORD)
+        if place.view.itemsize < 8:
+            value = self.builder.trunc(value, ir.IntType(8 * place.view.itemsize))
+        self._access(place, "store", value, self._pointer(place, place.index))

@@ -82,7 +82,7 @@ class _Kernel:
     def call(self, code: Control, function: FunctionType, arguments: list[Any]) -> Computed | None:
         """A function is compiled once for each list of types. Its annotation gives that of its result."""
         types = [
-            (a.view.dtype, a.view.shape, a.view.strides, a.spacing) if isinstance(a, Place) else kind_of(a)
+            (a.view.dtype, a.view.shape, a.view.strides, a.spacing, a.owner) if isinstance(a, Place) else kind_of(a)
             for a in arguments
         ]
         result: Kind | None = function.__annotations__.get("return")
@@ -102,7 +102,9 @@ class _Kernel:
         for attribute in ("noinline", "nounwind"):
             compiled.attributes.add(attribute)
         own = [
-            Place.at(value, a.view, a.spacing, a.is_endless) if isinstance(a, Place) else Computed(kind_of(a), value)
+            Place.at(value, a.view, a.spacing, a.is_endless, a.owner)
+            if isinstance(a, Place)
+            else Computed(kind_of(a), value)
             for a, value in zip(arguments, compiled.args, strict=True)
         ]
         code = Control(compiled, 1)

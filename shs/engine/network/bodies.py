@@ -1,5 +1,8 @@
 """The code of each kind of instruction. A docstring lists the operands that follow those of the slots."""
 
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
 from sympy import Expr
 
 from shs.engine.codegen.printer import block, compared, when
@@ -24,47 +27,73 @@ def definition(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
     return lines + when("differs", [f"tell_readers(s, {f.place(1)})"])
 
 
-def flow(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
-    """Its state, and the readers of that."""
+class Watch(NamedTuple):
+    """How a guard is judged. `activity` is as `is_active` takes it."""
+
+    activity: str
+    degree: int
+    moves: bool
+
+
+def flow(f: Formulas, degree: int, is_sensitive: bool, is_read: bool, watches: tuple[Watch, ...]) -> list[str]:
+    """Its state, the operands of `_judged` for the guards that go with it, and its other readers.
+
+    Those guards are the last expressions, and read the state in the slot that is the second.
+    """
     terms = f.flow_terms(f.exprs[0])
-    lines = [f"own = {f.operand(0)}", "catch_up(s, own)", "before, differs = slope_of(s, own), False"]
-    lines.append(f"watch_finite(s, {' + '.join(terms)})")
+    lines = [f"own = {f.operand(0)}", *["catch_up(s, own)"] * (not watches)]
+    lines += ["before, differs = slope_of(s, own), False", f"watch_finite(s, {' + '.join(terms)})"]
     terms += ["0.0"] * (degree - len(terms))
     lines += [f"differs |= set_term(s, own, {power}, {term})" for power, term in enumerate(terms, 1)]
     if is_sensitive:
         future = f.sum_along_flow(f.exprs[0])
         lines += [*future, "integrate_sum(s)"] if future else []
         lines.append(f"differs |= carry_derivative(s, own, before, {bool(future)})")
-    return lines + when("differs", [f"tell_readers(s, {f.place(1)})"])
+    position = 1
+    if watches:
+        lines = [*f.take_lines(), *lines, f"{f.exprs[1]}_1 = {terms[0]}"]
+        judging, position = _judged(f, zip(f.exprs[2:], watches, strict=True), True, position)
+        lines += judging
+    return lines + when("differs", [f"tell_readers(s, {f.place(position)})"] * is_read)
 
 
 def integrand(f: Formulas, degree: int, is_sensitive: bool) -> list[str]:
-    """Its quantity, and the row of its integral."""
+    """Its quantity."""
     terms = f.polynomial(f.exprs[0], exact=True)
-    lines = [f"own, row = {f.operand(0)}, {f.operand(1)}"]
-    lines += [f"watch_finite(s, {' + '.join(terms)})", f"change_integrand(s, own, row, {degree}, {terms[0]})"]
+    lines = [f"own = {f.operand(0)}"]
+    lines += [f"watch_finite(s, {' + '.join(terms)})", f"set_integrand(s, own, {degree}, {terms[0]})"]
     lines += [f"set_term(s, own, {power}, {term})" for power, term in enumerate(terms) if power]
-    if is_sensitive and f.exprs[0] in f.slots:
-        return [*lines, f"copy(s, own, {f.exprs[0]}_at)"]
     return lines + ([*f.sum_along_flow(f.exprs[0]), "store(s, own)"] if is_sensitive else [])
 
 
-def guard(f: Formulas, activity: str, degree: int, moves: bool, is_awaited: bool) -> list[str]:
-    """When it is active, its number, its leaf if it moves, the events that test it, and the cells that await it."""
-    active, first = is_active(f, activity, 0)
-    terms, (value, size) = f.polynomial(f.exprs[0]), f.code.terms(f.exprs[0])
-    leaf, events = f.operand(first + 1), f.place(first + 1 + moves)
-    lines = [f"j = {f.operand(first)}", "forget_guard(s, j)", *["leave_curve(s, j)"] * (degree > 1)]
-    if degree > 1:
-        judge = [f"s.v[s.guards[j].row, {power}] = {term}" for power, term in enumerate([value, *terms[1:]])]
-        judge.append(f"judge_curve(s, j, {leaf}, {size}, {events})")
-    elif moves:
-        judge = [f"judge_line(s, j, {leaf}, {value}, {terms[1] if degree else 0.0}, {size}, {events})"]
-    else:
-        judge = [f"judge_level(s, j, {value}, {size}, {events})"]
-    judge += [f"tell_readers(s, after_list(s, {events}))"] * is_awaited
-    judge, f.lines = f.lines + judge, []
-    return lines + when(active, judge) + block("else:", [f"unschedule(s, {leaf})"] * (moves and bool(active)))
+def _verdict(f: Formulas, expr: Expr, watch: Watch) -> list[str]:
+    terms, (value, size) = f.polynomial(expr), f.code.terms(expr)
+    if watch.degree > 1:
+        stores = [f"s.v[s.guards[j].row, {power}] = {term}" for power, term in enumerate([value, *terms[1:]])]
+        return [*f.take_lines(), *stores, f"judge_curve(s, j, {size})"]
+    if watch.moves:
+        return [*f.take_lines(), f"judge_line(s, j, leaf, {value}, {terms[1] if watch.degree else 0.0}, {size})"]
+    return [*f.take_lines(), f"judge_level(s, j, {value}, {size})"]
+
+
+def _judged(
+    f: Formulas, guards: Iterable[tuple[Expr, Watch]], move: bool, position: int, then: Sequence[str] = ()
+) -> tuple[list[str], int]:
+    """Their leaf if they move, and for each when it is active and its number. Also gives the next position."""
+    lines, position = [f"leaf = {f.operand(position)}", "open_leaf(s)"] * move, position + move
+    for expr, watch in guards:
+        active, position = is_active(f, watch.activity, position)
+        lines += [f"j = {f.operand(position)}", *["leave_curve(s, j)"] * (watch.degree > 1)]
+        lines += when(active, [*_verdict(f, expr, watch), *then])
+        lines += block("else:", ["forget_guard(s, j)"] * bool(active))
+        position += 1
+    return lines + ["close_leaf(s, leaf)"] * move, position
+
+
+def guard(f: Formulas, watch: Watch, is_awaited: bool) -> list[str]:
+    """The operands of `_judged`, and the cells that await it."""
+    waiting = f.place(is_active(f, watch.activity, watch.moves)[1] + 1)
+    return _judged(f, [(f.exprs[0], watch)], watch.moves, 0, [f"tell_readers(s, {waiting})"] * is_awaited)[0]
 
 
 def awaited(f: Formulas, activity: str) -> list[str]:
@@ -102,7 +131,7 @@ def timer(f: Formulas) -> list[str]:
 def _set(f: Formulas, expr: Expr, degree: int, is_sensitive: bool, exact: bool = False) -> list[str]:
     lines = [*f.kink_checks(expr), f"own, new = {f.operand(0)}, {f.code(expr, exact)}"]
     if degree:
-        lines += ["catch_up(s, own)", "differs = set_term(s, own, 0, new)"]
+        lines.append("differs = set_integrand(s, own, s.degree, new)")
     else:
         lines += ["differs = s.value[own] != new", "s.value[own] = new"]
     if is_sensitive:

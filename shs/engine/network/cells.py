@@ -1,6 +1,6 @@
 """The cells of a network: its definitions, flows, guards and integrands, each after all that it reads."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
@@ -15,12 +15,16 @@ from shs.engine.symbolic.degrees import degree
 from shs.engine.symbolic.functions import Pick
 
 _MOST_RECALLED = 16  # definitions that are computed anew for a guard that is near its root
+_MOST_RIDERS, _MOST_CREWS = 8, 12  # of one flow; and the shapes of flows with their riders
 Cases = tuple[Hashable, ...]  # for each value of a mode variable, what a cell or an event does there
 
 
 @dataclass(eq=False)
 class Cell:
-    """`own` is the quantity that it keeps. `number` is that of a guard or an event, or the row of an integral."""
+    """`own` is the quantity that it keeps, and `number` that of its guard or event.
+
+    The `riders` of a flow are guards on its state alone. They are judged in its cell, and share a leaf of the tree.
+    """
 
     body: Body
     expr: Expr
@@ -28,6 +32,7 @@ class Cell:
     number: int = 0
     contexts: Iterable[Context] = ()
     inputs: list["Cell"] = field(default_factory=list)
+    riders: list["Cell"] = field(default_factory=list)
     index: int = 0
 
 
@@ -58,10 +63,12 @@ class Cells:
             Cell(bodies.guard, self._narrowed(guard.expr), number=j, contexts=guard.contexts)
             for j, guard in enumerate(automaton.guards)
         ]
-        self.cells = _ordered(self._gather())
-        moving = (j for j, guard in enumerate(automaton.guards) if automaton.moves(guard.expr))
-        self.leaves = {j: leaf for leaf, j in enumerate(moving)}
+        self.rows: dict[Symbol, int] = {}  # of the integral, for each term
+        cells = self._gather()
         self.guard_degrees = [degree(cell.expr, self.quantities.degrees) for cell in self.guards]
+        self.cells = _ordered(self._seat_riders(cells))
+        timed = (cell for cell in self.cells if cell.riders or (cell.body is bodies.guard and self._watch(cell).moves))
+        self.leaves = {cell: leaf for leaf, cell in enumerate(timed)}
         self._readers: dict[tuple[Hashable, int], list[int]] = defaultdict(list)  # by a quantity or a guard, and port
         self._ports: dict[Symbol, list[tuple[int, list[frozenset[int]]]]] = defaultdict(list)
         self._cells_by_mode: dict[Symbol, list[tuple[int, Cases]]] = defaultdict(list)
@@ -82,8 +89,11 @@ class Cells:
                 cells.append(Cell(bodies.flow, self._narrowed(flow), state))
                 continue
             for term in quantities.terms(flow):
-                own = quantities.add(term, moves=True)
-                cells.append(Cell(bodies.integrand, self._narrowed(term), own, quantities.integrals[state]))
+                own = term
+                if term not in automaton.flows or term in self.rows or term in quantities.integrals:
+                    own = quantities.add(term, moves=True)
+                    cells.append(Cell(bodies.integrand, self._narrowed(term), own))
+                self.rows[own] = quantities.integrals[state]
         cells += self.guards
         keepers = {cell.own: cell for cell in cells if cell.own}
         for cell in cells:  # which grows by the definitions that are found
@@ -96,6 +106,34 @@ class Cells:
             for j in [test.guard for test in tests_of(event.condition) if test.arrival][:1]:
                 cells.append(Cell(bodies.awaited, sympy.S.Zero, None, number, event.contexts, [self.guards[j]]))
         return cells
+
+    def _watch(self, guard: Cell) -> bodies.Watch:
+        activity, _ = self.instructions.activity(guard.contexts)
+        moves = self.automaton.moves(self.automaton.guards[guard.number].expr)
+        return bodies.Watch(activity, self.guard_degrees[guard.number], moves)
+
+    def _seat_riders(self, cells: list[Cell]) -> list[Cell]:
+        """Gives the cells that are left. Only the most common shapes take riders, as each makes one more to compile."""
+        quantities, crews = self.quantities, defaultdict[Cell, list[Cell]](list)
+        awaited = {cell.inputs[0] for cell in cells if cell.body is bodies.awaited}
+        flows = {cell.own: cell for cell in cells if cell.body is bodies.flow and quantities.degrees.get(cell.own) == 1}
+        for guard in self.guards:
+            changing = [symbol for symbol in guard.expr.free_symbols if not quantities.is_fixed(symbol)]
+            is_line = self.guard_degrees[guard.number] == 1 and guard not in awaited
+            if is_line and len(changing) == 1 and changing[0] in flows:
+                crews[flows[changing[0]]].append(guard)
+        keys = {}
+        for cell, guards in crews.items():
+            del guards[_MOST_RIDERS:]
+            shaped = self.instructions.shaper([cell.expr, *(guard.expr for guard in guards)])
+            keys[cell] = shaped.key, tuple(map(self._watch, guards))
+        common, seats = dict(Counter(keys.values()).most_common(_MOST_CREWS)), set()
+        for cell in (cell for cell, key in keys.items() if key in common):
+            cell.riders = crews[cell]
+            inputs = (each for part in (cell, *cell.riders) for each in part.inputs if each is not cell)
+            cell.inputs = [*dict.fromkeys(inputs)]
+            seats.update(cell.riders)
+        return [cell for cell in cells if cell not in seats]
 
     def _mode_cases(self, cell: Cell) -> Iterator[tuple[Symbol, Cases]]:
         modes, expr = self.automaton.modes, cell.expr
@@ -114,9 +152,10 @@ class Cells:
         changing = [each for each in sources if isinstance(each, Cell) or not self.quantities.is_fixed(each)]
         if isinstance(expr, Pick) and expr.args[0] in modes and not cell.contexts:
             cases = [case.free_symbols for case in expr.args[1:]]
-            return expr.args[0], {s: frozenset(k for k, case in enumerate(cases) if s in case) for s in changing}
+            by_source = {s: frozenset(k for k, case in enumerate(cases) if s in case) for s in changing}
+            return expr.args[0], by_source | ({cell.own: frozenset(range(len(cases)))} if cell.riders else {})
         mode, values = governing(cell.contexts) or (None, frozenset())
-        return mode, dict.fromkeys(changing, values)
+        return mode, dict.fromkeys(changing + [cell.own] * bool(cell.riders), values)
 
     def _listen(self, cell: Cell) -> None:
         """Sources that matter in the same modes share a port. The second also takes all that are left."""
@@ -129,10 +168,11 @@ class Cells:
 
     def _link(self) -> None:
         for index, cell in enumerate(self.cells):
-            cell.index = index
+            for part in (cell, *cell.riders):
+                part.index = index
+                for mode, cases in self._mode_cases(part):
+                    self._cells_by_mode[mode].append((index, cases))
             self._listen(cell)
-            for mode, cases in self._mode_cases(cell):
-                self._cells_by_mode[mode].append((index, cases))
         for number, event in enumerate(self.automaton.events):
             modes = {mode for context in event.contexts for mode, _ in context}
             for mode in (modes | {event.move[0]} if event.toggles and event.move else modes) if event.condition else ():
@@ -140,8 +180,11 @@ class Cells:
             for test in tests_of(event.condition):
                 self._testers[test.guard].append(number)
 
-    def readers(self, source: Hashable) -> list[int]:
-        return member_list(self._readers[source, 0], self._readers[source, 1])
+    def readers(self, source: Hashable, but: int = -1) -> list[int]:
+        return member_list(*((index for index in self._readers[source, port] if index != but) for port in range(2)))
+
+    def testers(self, j: int) -> list[int]:
+        return member_list(self._testers[j])
 
     def entering(self, mode: Symbol, sources: frozenset[int], target: int) -> list[int]:
         """The lists of `enter_mode`, for such a change."""
@@ -175,20 +218,28 @@ class Cells:
     def _instruction(self, cell: Cell) -> list[int]:
         if cell.own is not None:
             return self._keeper(cell, cell.own)
-        activity, modes = self.instructions.activity(cell.contexts)
         if cell.body is bodies.awaited:
+            activity, modes = self.instructions.activity(cell.contexts)
             _, start = self.instructions.shape("cell", cell.body, [], activity)
             return [*start, *modes, cell.inputs[0].number, cell.number]
-        j, is_awaited = cell.number, bool(self._readers[cell, 0])
-        options = activity, self.guard_degrees[j], j in self.leaves, is_awaited
-        _, start = self.instructions.shape("cell", cell.body, [cell.expr], *options)
-        leaf, waiting = [self.leaves[j]] if j in self.leaves else [], self.readers(cell) * is_awaited
-        return [*start, *modes, j, *leaf, *member_list(self._testers[j]), *waiting]
+        is_awaited = bool(self._readers[cell, 0])
+        _, start = self.instructions.shape("cell", cell.body, [cell.expr], self._watch(cell), is_awaited)
+        return [*start, *self._judged(cell, [cell]), *self.readers(cell) * is_awaited]
+
+    def _judged(self, cell: Cell, guards: list[Cell]) -> list[int]:
+        words = [self.leaves[cell]] if cell in self.leaves else []
+        return words + [word for each in guards for word in (*self.instructions.activity(each.contexts)[1], each.number)]
 
     def _keeper(self, cell: Cell, own: Symbol) -> list[int]:
-        quantities, expr = self.quantities, cell.expr
-        options = quantities.degrees.get(own, 0), own in quantities.sensitive
-        shape, start = self.instructions.shape("cell", cell.body, [expr], *options)
+        quantities, exprs, rest = self.quantities, [cell.expr], []
+        options: list[Hashable] = [quantities.degrees.get(own, 0), own in quantities.sensitive]
+        if cell.body is bodies.definition:
+            rest = self.readers(own)
+        elif cell.body is bodies.flow:
+            is_read = any(index != cell.index for port in range(2) for index in self._readers[own, port])
+            exprs += [own, *(guard.expr for guard in cell.riders)] if cell.riders else []
+            options += is_read, tuple(map(self._watch, cell.riders))
+            rest = self._judged(cell, cell.riders) + self.readers(own, but=cell.index) * is_read
+        shape, start = self.instructions.shape("cell", cell.body, exprs, *options)
         self.note_derivative(quantities.index[own], shape.weight_degrees, start[1:], cell.body is bodies.flow)
-        rest = [cell.number] if cell.body is bodies.integrand else self.readers(own)
         return [*start, quantities.index[own], *rest]

@@ -37,6 +37,9 @@ class Formulas(PolynomialExpansion):
     def place(self, position: int) -> str:
         return f"at + {len(self.slots) + 1 + position}"
 
+    def take_lines(self) -> list[str]:
+        return self._take_lines()
+
     def polynomial(self, expr: Expr, exact: bool = False) -> list[str]:
         return [self._local(code) for code in self._of(expr, exact)]
 

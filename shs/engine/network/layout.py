@@ -1,6 +1,7 @@
 """The memory of one running path of a network."""
 
 import functools
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,29 +28,43 @@ _SCALARS = {
     "summed_count": "i8",
     "shift": "i8",  # counts the changes of τ′
     "entries_used": "i8",
+    "early_root": "f8",  # the wait after which a guard of the present leaf may be found on zero
     "may_overflow": TRUTH,  # a flow has had no finite value since the last step
     "is_recorded": TRUTH,  # `x` is brought up to date at each pause
     **dict.fromkeys(_CONSTANTS, FIXED),
 }
+# Short numbers, so that more of the network stays in the processor's caches.
+_INDEX, _FLAG = np.dtype("i4"), np.dtype("i1", metadata={"truth": True})
+_FIXED_INDEX = np.dtype("i4", metadata={"fixed": True})
+_FIXED_FLAG = np.dtype("i1", metadata={"fixed": True, "truth": True})
 _HALF_WORD = np.dtype("u4", metadata={"fixed": True})
 _SINCE = {"since": "f8", "since_low": "f8"}
-_LINE_FIELDS = "side", "sign", "slope", "on_zero", "slack", "met_at", "used_at", "can_tie", "can_slide", "slid_at"
-_WATCH = {  # what else is kept of a guard
-    **_SINCE,
-    "is_listed": TRUTH,  # among `zeros`
-    "is_unchecked": TRUTH,
-    "is_cleared": TRUTH,  # θ does not move it off zero, and will not
-    "cells": FIXED,  # places in `code`
-    "derivative": FIXED,
-    "snap": FIXED,
+_LINE = {  # what is needed of `GUARD` if none is a curve, in one cache line
+    **{name: GUARD[name] for name in ("side", "sign", "slope", "slack", "met_at", "used_at", "slid_at")},
+    "on_zero": _FLAG,
+    **dict.fromkeys(("can_tie", "can_slide"), _FIXED_FLAG),
 }
-_VECTOR = dict.fromkeys(("length", "start", "room"), "i8")  # in `entries`
+_WATCH = {  # what else is kept of a guard
+    "is_listed": _FLAG,  # among `zeros`
+    "is_unchecked": _FLAG,
+    "is_cleared": _FLAG,  # θ does not move it off zero, and will not
+    **dict.fromkeys(("cells", "testers", "derivative", "snap"), _FIXED_INDEX),  # places in `code`
+}
+_VECTOR = {
+    **dict.fromkeys(("length", "start", "room"), _INDEX),  # in `entries`
+    "row": _FIXED_INDEX,  # of the integral of which its quantity is a term, or −1
+}
 _TOTAL = {"terms": ("f8", 1), "sizes": ("f8", 1)}  # a sum, and that of the magnitudes in it
 _TIMER = {
-    "vector": FIXED,  # the derivative of its due time
-    "is_due": TRUTH,
     "near_at": "i8",  # the last instant at which it was among `near`
+    "vector": _FIXED_INDEX,  # the derivative of its due time
+    "is_due": _FLAG,
 }
+_ROOT = {  # what a leaf of the tree holds for its guards
+    "judged_at": "f8",
+    "guard": "i8",  # the one that will be met first
+}
+_PARTS = {"timer_vectors": ("timers", "vector"), "term_rows": ("vectors", "row")}  # the fields that these tables fill
 
 
 def _bits(members: int) -> np.dtype[Any]:
@@ -87,7 +102,8 @@ class NetworkLayout(Layout):
     def dtype(self) -> np.dtype[Any]:
         n = self.sizes
         clocks, events, terms = n["first_timer"] + n["clocks"] + 1, n["events"] + 1, n["derivative_degree"] + 1
-        guard = GUARD if n["curves"] or n["arrivals"] else {name: GUARD[name] for name in _LINE_FIELDS}
+        guard = GUARD | _SINCE if n["curves"] or n["arrivals"] else _LINE
+        motion = _SINCE | {"terms": ("f8", n["degree"] + 1), "area": "f8"}  # under it, and not yet in `areas`
         states = n["theta"] + n["c"] + n["x"]  # the quantities up to the last state
         record = record_type(
             SCALARS
@@ -100,14 +116,16 @@ class NetworkLayout(Layout):
                 "listening": ("i8", n["cell_count"] // 64 + 1, 2),
                 "ready": _bits(events),
                 "value": ("f8", n["quantities"]),  # `x` is current only at a pause, and `d` only if it does not move
-                "motions": (record_type(_SINCE | {"terms": ("f8", n["degree"] + 1)}), n["quantities"]),
+                "motions": (record_type(motion), n["quantities"]),
                 "moving": (FIXED, n["moving_count"]),
-                "mode": ("i8", n["mode"] + 1),
+                "mode": (_INDEX, n["mode"] + 1),
                 "stream": ("u8", n["u"]),
                 "key": ("u8", n["u"]),
                 "drawn_at": ("i8", n["u"]),
                 "guards": (record_type(guard), n["guards"]),
                 "watches": (record_type(_WATCH), n["guards"]),
+                "clear_side": ("i1", n["guards"]),  # −1 or 1 if it was last found clear of zero, and otherwise 0
+                "roots": (record_type(_ROOT), n["first_timer"]),
                 "zeros": ("i8", n["guards"]),  # guards that have been on zero since the last step
                 "unchecked": ("i8", n["guards"]),  # of those, the ones that may tie
                 "met": ("i8", n["guards"]),  # and those that motion has met, until they are snapped
@@ -118,17 +136,19 @@ class NetworkLayout(Layout):
                 "tree": ("i8", 2 * n["leaves"]),
                 **dict.fromkeys(("due", "due_low", "due_near"), ("f8", clocks)),
                 "timers": (record_type(_TIMER), clocks),
-                "clock_event": (FIXED, clocks),  # for the leaf of a guard, that guard
+                "clock_event": (_FIXED_INDEX, clocks),
                 "near": ("i8", clocks),  # timers that are due at this instant, or nearly so
                 "gathered": ("i8", clocks),
                 "arrivals": (record_type(ARRIVAL), n["arrivals"]),
-                **dict.fromkeys(("event_clock", "event_counts", "event_test", "event_actions"), (FIXED, events)),
-                "event_guards": (FIXED, events, n["tests"]),
+                **dict.fromkeys(("event_clock", "event_actions"), (_FIXED_INDEX, events)),
+                "event_counts": (_FIXED_FLAG, events),
+                "event_test": (FIXED, events),
+                "event_guards": (_FIXED_INDEX, events, n["tests"]),
                 "cell_code": (FIXED, n["cell_count"]),
                 "code": (_HALF_WORD, len(self.tables["code"])),
                 "table_start": ("i8", n["tables"]),
                 "table_rows": ("i8", n["tables"]),
-                "integrands": (FIXED, n["term_count"], 2),  # the quantity of each term, and the row of its integral
+                "integrands": (FIXED, n["term_count"]),  # the quantity of each term
                 "integrals": (FIXED, n["integral_count"]),
                 "outputs": (FIXED, len(self.metrics) + len(self.unreported)),
                 "areas": ("f8", n["integral_count"]),
@@ -158,7 +178,7 @@ class NetworkLayout(Layout):
             s[name] = n[name]
         for name, values in self.tables.items():
             if len(values):
-                (s.timers["vector"] if name == "timer_vectors" else s[name])[: len(values)] = values
+                functools.reduce(operator.getitem, _PARTS.get(name, [name]), s)[: len(values)] = values
         for name, values in self.guard_tables.items():
             (s.watches if name in _WATCH else s.guards)[name][: len(values)] = values
         return memory

@@ -8,7 +8,7 @@ from sympy import Symbol
 
 from shs.engine.codegen.facts import shared_layout
 from shs.engine.codegen.printer import block, matching
-from shs.engine.network import bodies, sizes
+from shs.engine.network import sizes
 from shs.engine.network.actions import Actions
 from shs.engine.network.cells import Cells
 from shs.engine.network.instructions import END, SHAPE_BITS, Instructions
@@ -81,6 +81,7 @@ def _guard_tables(actions: Actions, dependence: Dependence) -> dict[str, list[in
     tables = {
         "can_tie": can_tie,
         "cells": [actions.instructions.place(cells.recalled(j)) for j in numbers],
+        "testers": [actions.instructions.place(cells.testers(j)) for j in numbers],
         "derivative": derivatives,
         "snap": [actions.snap(j) for j in numbers],
     }
@@ -101,7 +102,7 @@ def _event_tables(actions: Actions, zero_vector: int) -> dict[str, list[Any]]:
         "event_counts": [int(event.origin in (Origin.INPUT, Origin.USER)) for event in events],
         "event_test": actions.instructions.handles([actions.test(*each) for each in enumerate(events)]),
         "event_actions": [actions.placed(actions.firing(*each)) for each in enumerate(events)],
-        "clock_event": [*leaves, *actions.clocks, len(events)],
+        "clock_event": [*[-1] * len(leaves), *actions.clocks, len(events)],
         "timer_vectors": [
             actions.vectors.get(index, zero_vector) for index in (*[-1] * len(leaves), *actions.clocks, -1)
         ],
@@ -128,12 +129,11 @@ def generate_network(
     actions, dependence = Actions(cells := Cells(instructions)), Dependence(automaton)
     time_vector, zero_vector = (quantities.index[quantities.add()] for _ in range(2))
     outputs = {quantities.add(expr): expr for expr in results.values()}
-    terms = [cell for cell in cells.cells if cell.body is bodies.integrand]
     guard_tables = _guard_tables(actions, dependence)
     tables: dict[str, list[Any]] = _event_tables(actions, zero_vector) | {
         "cell_code": cells.handles,
         "moving": [quantities.index[state] for state in automaton.flows if state not in quantities.integrals],
-        "integrands": [[quantities.index[cell.own], cell.number] for cell in terms],
+        "integrands": [quantities.index[term] for term in cells.rows],
         "integrals": [quantities.index[state] for state in quantities.integrals],
         "outputs": [quantities.index[symbol] for symbol in outputs],
     }
@@ -146,6 +146,7 @@ def generate_network(
         cause = f"Its expressions have {shapes:,} different shapes, and a network may have {sizes.MOST_SHAPES:,}."
         raise too_large(structure.model, f"{cause} Write alike the nodes that differ only in their numbers.")
     tables |= {"code": instructions.code, "value": quantities.first_values()}
+    tables["term_rows"] = [cells.rows.get(quantity, -1) for quantity in quantities.index]
     depth = max(len(tables["clock_event"]) - 1, 1).bit_length()
     vectors = len(quantities.sensitive) - parameters + len(actions.vectors) + len(tables["moving"]) + 1
     has_arrivals = any(test.arrival for event in automaton.events for test in tests_of(event.condition))
@@ -165,7 +166,7 @@ def generate_network(
         "count_count": len(automaton.counts),
         "cell_count": len(cells.cells),
         "moving_count": len(tables["moving"]),
-        "term_count": len(terms),
+        "term_count": len(cells.rows),
         "integral_count": len(quantities.integrals),
         "metric_integral_count": len(automaton.integrals),
         "metric_count": len(automaton.metrics),

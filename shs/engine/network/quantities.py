@@ -44,6 +44,10 @@ class Quantities:
         self.located, self.instant = dict(automaton.located), dict(automaton.instant)
         self.sensitive = self._sensitive() if has_gradients else set()
         self._partial_sums: dict[tuple[Expr, bool], Symbol] = {}
+        self._fixed = {*automaton.of_kind(Kind.PARAMETER), *automaton.of_kind(Kind.CONSTANT)}
+        for symbol in automaton.ordered(self.located):
+            if self.is_fixed(self.located[symbol]):
+                self._fixed.add(symbol)
 
     def _sensitive(self) -> set[Symbol]:
         automaton, graph = self.automaton, Graph()
@@ -69,8 +73,7 @@ class Quantities:
 
     def is_fixed(self, expr: Expr) -> bool:
         """Along a window."""
-        variables, kinds = self.automaton.variables, (Kind.PARAMETER, Kind.CONSTANT)
-        return all(symbol in variables and variables[symbol].kind in kinds for symbol in expr.free_symbols)
+        return self._fixed.issuperset(expr.free_symbols)
 
     def add(self, expr: Expr = sympy.S.Zero, moves: bool = False) -> Symbol:
         """A new quantity that can hold the expression."""

@@ -2,6 +2,8 @@
 
 The derivative of a state is x′, at a fixed time. While events fire, X = x′ + f τ′ must stay as it is when f changes,
 so each change of a flow adds (f⁻ − f⁺) τ′ to x′ at once.
+
+A quantity that is a term of an integrand gathers its area, and that of its derivative, as it catches up.
 """
 
 from shs.engine import status
@@ -32,30 +34,34 @@ def _area(terms: Array, degree: int, span: float) -> float:
 
 @called
 def _move_derivative(s: Path, quantity: int, span: float) -> None:
-    start = s.vectors[quantity].start
-    for place in range(start, start + s.vectors[quantity].length):
-        _recentre(s.entries[place].terms, s.derivative_degree, span)
+    own = s.vectors[quantity]
+    for place in range(own.start, own.start + own.length):
+        entry = s.entries[place]
+        if own.row >= 0:
+            add_term(s.totals[own.row, entry.parameter], 0, _area(entry.terms, s.derivative_degree, span))
+        _recentre(entry.terms, s.derivative_degree, span)
 
 
-def _catch_up(s: Path, quantity: int) -> None:
-    motion = s.motions[quantity]
+def _catch_up(s: Path, quantity: int, degree: int) -> None:
+    motion, own = s.motions[quantity], s.vectors[quantity]
     span = time_since(s, motion)
     if span > 0.0:
-        _recentre(motion.terms, s.degree, span)
-        if s.derivative_degree > 0 and s.vectors[quantity].length != 0:
+        motion.area += _area(motion.terms, degree, span)
+        _recentre(motion.terms, degree, span)
+        if s.has_gradients and own.length != 0 and (s.derivative_degree > 0 or own.row >= 0):
             _move_derivative(s, quantity, span)
 
 
 @called
 def _catch_up_curve(s: Path, quantity: int) -> None:
-    _catch_up(s, quantity)
+    _catch_up(s, quantity, s.degree)
 
 
 def catch_up(s: Path, quantity: int) -> None:
     if s.degree > 1:
         _catch_up_curve(s, quantity)
     else:
-        _catch_up(s, quantity)
+        _catch_up(s, quantity, s.degree)
 
 
 def _usable(flow: float) -> float:
@@ -118,49 +124,32 @@ def reset_derivative(s: Path, state: int) -> bool:
 
 
 @called
-def _integrate_derivative(s: Path, term: int, row: int, span: float) -> None:
-    start = s.vectors[term].start
-    for place in range(start, start + s.vectors[term].length):
-        entry = s.entries[place]
-        add_term(s.totals[row, entry.parameter], 0, _area(entry.terms, s.derivative_degree, span))
-        _recentre(entry.terms, s.derivative_degree, span)
-
-
-def _integrate(s: Path, term: int, row: int, degree: int) -> None:
-    """Catch up with one term of an integrand, and add what it has gathered to its integral."""
-    motion = s.motions[term]
-    span = time_since(s, motion)
-    if span > 0.0:
-        s.areas[row] += _area(motion.terms, degree, span)
-        _recentre(motion.terms, degree, span)
-        if s.has_gradients and s.vectors[term].length != 0:
-            _integrate_derivative(s, term, row, span)
-
-
-@called
 def _shift_total(s: Path, row: int, change: float) -> None:
     start = s.vectors[s.time_vector].start
     for place in range(start, start + s.vectors[s.time_vector].length):
         add_term(s.totals[row, s.entries[place].parameter], 0, change * s.entries[place].terms[0])
 
 
-def change_integrand(s: Path, term: int, row: int, degree: int, value: float) -> None:
-    """One that comes out as it was, but for the round-off of catching up, has not jumped."""
+def set_integrand(s: Path, term: int, degree: int, value: float) -> bool:
+    """Of any quantity that may be a term. If it comes out as it was, but for round-off, it has not jumped."""
     terms = s.motions[term].terms
     earlier = terms[0]
-    _integrate(s, term, row, degree)
-    if s.has_gradients and s.time_moves:
+    _catch_up(s, term, degree)
+    if s.has_gradients and s.time_moves and s.vectors[term].row >= 0:
         jump = _usable(terms[0]) - _usable(value)
         if abs(jump) > ROUND_OFF * (abs(_usable(earlier)) + abs(_usable(value))):
-            _shift_total(s, row, jump)
-    terms[0] = value
+            _shift_total(s, s.vectors[term].row, jump)
+    return set_term(s, term, 0, value)
 
 
 @called
 def catch_up_all(s: Path) -> None:
     """Bring `x` up to the present time, and stop the path if a state is not finite."""
     for k in range(s.term_count):
-        _integrate(s, s.integrands[k, 0], s.integrands[k, 1], s.degree)
+        term = s.integrands[k]
+        catch_up(s, term)
+        s.areas[s.vectors[term].row] += s.motions[term].area
+        s.motions[term].area = 0.0
     for k in range(s.moving_count):
         catch_up(s, s.moving[k])
         s.value[s.moving[k]] = s.motions[s.moving[k]].terms[0]

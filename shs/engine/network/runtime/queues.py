@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from shs.engine.runtime.intrinsics import Array, Hook, Path, choose, lowest_bit, rarely, to_bits, unrolled
+from shs.engine.runtime.intrinsics import Array, Hook, Path, called, choose, lowest_bit, rarely, to_bits, unrolled
 
 NEVER = 2**63 - 1  # the key of a leaf that is not in the tree
+_LOW_LEVELS = 4  # few new keys get further up the tree
 
 
 def _bit(position: int) -> Any:
@@ -97,14 +98,30 @@ def enter_mode(s: Path, at: int) -> None:
     offer_events(s, after_list(s, at))
 
 
-def _set_key(s: Path, leaf: int, key: int) -> None:
-    """Each node of the tree holds the lesser key of its two children."""
-    node = s.leaves + leaf
-    s.tree[node] = key
-    for _ in unrolled(s.depth):
+def _climb(s: Path, node: int, key: int, levels: int) -> tuple[int, bool]:
+    """Each node of the tree holds the lesser key of its two children. Gives the last key, and whether that is new."""
+    is_new = False
+    for _ in unrolled(levels):
         key = min(key, s.tree[node ^ 1])
         node >>= 1
-        s.tree[node] = key
+        is_new, s.tree[node] = s.tree[node] != key, key
+    return key, is_new
+
+
+@called
+def _climb_on(s: Path, node: int, key: int) -> None:
+    _climb(s, node, key, s.depth - _LOW_LEVELS)
+
+
+def _set_key(s: Path, leaf: int, key: int) -> None:
+    node = s.leaves + leaf
+    s.tree[node] = key
+    if s.depth < 2 * _LOW_LEVELS:
+        _climb(s, node, key, s.depth)
+    else:
+        least, is_new = _climb(s, node, key, _LOW_LEVELS)
+        if is_new:
+            _climb_on(s, node >> _LOW_LEVELS, least)
 
 
 def last_key(s: Path, time: float) -> int:
@@ -122,13 +139,9 @@ def unschedule(s: Path, leaf: int) -> None:
         _set_key(s, leaf, NEVER)
 
 
-def first_leaf(s: Path) -> int:
-    return s.tree[1] & (s.leaves - 1)
-
-
-def second_key(s: Path, first: int) -> int:
-    node, key = s.leaves + first, NEVER
-    for _ in unrolled(s.depth):
-        key = min(key, s.tree[node ^ 1])
-        node >>= 1
-    return key
+def take_first(s: Path) -> int:
+    """The leaf with the least key, which leaves the tree."""
+    leaf = s.tree[1] & (s.leaves - 1)
+    s.tree[s.leaves + leaf] = NEVER
+    _climb(s, s.leaves + leaf, NEVER, s.depth)
+    return leaf

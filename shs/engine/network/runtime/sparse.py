@@ -126,24 +126,6 @@ def store(s: Path, vector: int) -> bool:
     return (s.summed_count | s.vectors[vector].length) != 0 and _store(s, vector)
 
 
-@called
-def _copy(s: Path, vector: int, source: int) -> None:
-    own, other = s.vectors[vector], s.vectors[source]
-    if rarely(other.length > own.room):
-        make_room(s, vector, other.length)
-    own.length = min(other.length, own.room)
-    for k in range(own.length):
-        entry, original = s.entries[own.start + k], s.entries[other.start + k]
-        entry.parameter = original.parameter
-        for power in unrolled(s.derivative_degree + 1):
-            entry.terms[power] = original.terms[power]
-
-
-def copy(s: Path, vector: int, source: int) -> None:
-    if (s.vectors[source].length | s.vectors[vector].length) != 0:
-        _copy(s, vector, source)
-
-
 def exchange(s: Path, first: int, second: int) -> None:
     a, b = s.vectors[first], s.vectors[second]
     a.length, a.start, a.room, b.length, b.start, b.room = b.length, b.start, b.room, a.length, a.start, a.room

@@ -2,7 +2,7 @@
 
 from shs.engine.layout import TIE
 from shs.engine.network.runtime.motion import catch_up_all
-from shs.engine.network.runtime.queues import first_leaf, include, last_key, schedule, second_key, unschedule
+from shs.engine.network.runtime.queues import include, last_key, schedule, take_first
 from shs.engine.network.runtime.watching import place_near_timer
 from shs.engine.runtime.basics import INFINITY
 from shs.engine.runtime.clocks import move_time, remaining
@@ -35,13 +35,11 @@ def _recall_zeros(s: Path) -> None:
 
 
 @called
-def _gather(s: Path) -> int:
-    """Take the leaves that are near the first out of the tree. Returns the first, by preference a timer."""
-    first = first_leaf(s)
-    while s.gathered_count == 0 or s.tree[1] <= _reach(s, first):
-        leaf = first_leaf(s)
-        unschedule(s, leaf)
-        s.gathered[s.gathered_count] = leaf
+def _gather(s: Path, first: int) -> int:
+    """Take the leaves that are near the first out of the tree. Returns the very first, by preference a timer."""
+    s.gathered[0], s.gathered_count = first, 1
+    while s.tree[1] <= _reach(s, first):
+        s.gathered[s.gathered_count] = leaf = take_first(s)
         s.gathered_count += 1
         wait, least = remaining(s, leaf), remaining(s, first)
         if wait < least or (wait == least and first < s.first_timer <= leaf):
@@ -51,7 +49,7 @@ def _gather(s: Path) -> int:
 
 def _look_at(s: Path, leaf: int) -> None:
     if leaf < s.first_timer:
-        recall_guard(s, s.clock_event[leaf])
+        recall_guard(s, s.roots[leaf].guard)
     elif leaf < len(s.due) - 1:
         place_near_timer(s, leaf)
     else:
@@ -62,17 +60,16 @@ def _look_at(s: Path, leaf: int) -> None:
 def _look_at_gathered(s: Path) -> None:
     for k in range(s.gathered_count):
         _look_at(s, s.gathered[k])
-    s.gathered_count = 0
 
 
 def step(s: Path) -> int:
     """Returns the event of a timer that ran out with nothing else near, to save a look."""
     if s.listed_count:
         _recall_zeros(s)
-    leaf = first_leaf(s)
-    is_alone = second_key(s, leaf) > _reach(s, leaf)
+    leaf = take_first(s)
+    is_alone = s.tree[1] > _reach(s, leaf)
     if rarely(not is_alone):
-        leaf = _gather(s)
+        leaf = _gather(s, leaf)
     wait = remaining(s, leaf)
     if wait > 0.0:
         move_time(s, wait, leaf, False)
@@ -87,7 +84,8 @@ def step(s: Path) -> int:
     if is_alone and leaf >= s.first_timer and s.timers[leaf].vector == s.zero_vector and s.timer_margin < INFINITY:
         return s.clock_event[leaf]
     if leaf < s.first_timer:
-        s.arrived = s.clock_event[leaf]
+        s.arrived = s.roots[leaf].guard
+        s.clear_side[s.arrived] = 0
     if is_alone:
         _look_at(s, leaf)
     else:

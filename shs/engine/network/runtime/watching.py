@@ -1,7 +1,7 @@
 """Keeps the verdicts of `shs.engine.runtime.guards` and the timers current, without looking at those that are far off.
 
 A guard is judged when what it reads changes, when time comes near its root, and after each step while it is on zero
-and could leave. The leaves of the tree are the guards that move, then the timers, and last the end of the window.
+and could leave. The leaves of the tree are the cells whose guards move, then the timers, and last the end of the window.
 """
 
 from shs.engine.network.runtime.motion import time_since
@@ -38,9 +38,15 @@ def has_sign(s: Path, j: int, signs: int) -> bool:
     return signs & (choose(side < 0.0, 1, 0) | choose(side == 0.0, 2, 0) | choose(side > 0.0, 4, 0)) != 0
 
 
-def forget_guard(s: Path, j: int) -> None:
+def _forget(s: Path, j: int) -> None:
     s.zero_count -= s.guards[j].on_zero
     s.guards[j].on_zero = False
+
+
+def forget_guard(s: Path, j: int) -> None:
+    """It is not active."""
+    if s.clear_side[j] == 0:
+        _forget(s, j)
 
 
 def doubt_guard(s: Path, j: int) -> None:
@@ -64,54 +70,84 @@ def _list_zero(s: Path, j: int) -> None:
         doubt_guard(s, j)
 
 
-def _pass_on(s: Path, j: int, old_side: float, events: int) -> None:
-    """`events` is the place of the list of those that test the guard."""
+def _pass_on(s: Path, j: int, old_side: float) -> None:
     guard = s.guards[j]
+    s.clear_side[j] = choose(guard.on_zero, 0, choose(guard.side > 0.0, 1, -1))
     if guard.on_zero:
         _list_zero(s, j)
     if guard.on_zero or not old_side * guard.side > 0.0:
-        offer_events(s, events)
+        offer_events(s, s.watches[j].testers)
 
 
-def _expect_root(s: Path, leaf: int, early: float) -> None:
+def _is_as_before(s: Path, j: int, value: float, noise: float) -> bool:
+    """A guard that is still clear of zero on the same side needs no new verdict."""
+    return value * s.clear_side[j] > noise
+
+
+@called
+def _rejudge_level(s: Path, j: int, value: float, size: float) -> None:
+    old_side = s.guards[j].side
+    _forget(s, j)
+    watch_level(s, j, value, size)
+    _pass_on(s, j, old_side)
+
+
+def judge_level(s: Path, j: int, value: float, size: float) -> None:
+    if not _is_as_before(s, j, value, ROUND_OFF * size):
+        _rejudge_level(s, j, value, size)
+
+
+def open_leaf(s: Path) -> None:
+    """Before its guards are judged."""
+    s.root, s.early_root, s.root_guard = INFINITY, INFINITY, 0
+
+
+def close_leaf(s: Path, leaf: int) -> None:
+    s.roots[leaf].judged_at, s.roots[leaf].guard = s.t, s.root_guard
     if s.root < INFINITY:
         s.due[leaf], s.due_low[leaf] = later(s, s.root)
-        schedule(s, leaf, max(0.0, s.t + (s.root - early)))
+        schedule(s, leaf, max(0.0, s.t + s.early_root))
     else:
         unschedule(s, leaf)
 
 
-def judge_level(s: Path, j: int, value: float, size: float, events: int) -> None:
-    old_side = s.guards[j].side
-    watch_level(s, j, value, size)
-    _pass_on(s, j, old_side, events)
-
-
 @called
-def judge_line(s: Path, j: int, leaf: int, value: float, slope: float, size: float, events: int) -> None:
-    old_side, span = s.guards[j].side, time_since(s, s.watches[j])
-    s.root, s.step_round_off = INFINITY, choose(s.just_stepped, ROUND_OFF * span, 0.0)
+def _rejudge_line(s: Path, j: int, leaf: int, value: float, slope: float, size: float) -> bool:
+    """Says whether it is clear of zero."""
+    old_side = s.guards[j].side
+    s.step_round_off = choose(s.just_stepped, ROUND_OFF * (s.t - s.roots[leaf].judged_at), 0.0)
+    _forget(s, j)
     watch_line(s, j, value, slope, size)
-    _expect_root(s, leaf, s.root * (_EARLY_FOR_LINES + 2.0 * ROUND_OFF * size / abs(value)))
-    _pass_on(s, j, old_side, events)
+    _pass_on(s, j, old_side)
+    return not s.guards[j].on_zero
+
+
+def judge_line(s: Path, j: int, leaf: int, value: float, slope: float, size: float) -> None:
+    noise = ROUND_OFF * (size + abs(slope) * s.t)
+    is_clear = _is_as_before(s, j, value, noise) or _rejudge_line(s, j, leaf, value, slope, size)
+    root = choose(is_clear & (-value / slope > 0.0), -value / slope, INFINITY)
+    early = root * (1.0 - _EARLY_FOR_LINES) - 2.0 * ROUND_OFF * size / abs(slope)
+    s.root_guard, s.root = choose(root < s.root, j, s.root_guard), choose(root < s.root, root, s.root)
+    s.early_root = choose(early < s.early_root, early, s.early_root)
 
 
 @called
 def leave_curve(s: Path, j: int) -> None:
     """Before its row of `v` is filled anew."""
-    span, s.curves[0] = time_since(s, s.watches[j]), j
+    span, s.curves[0] = time_since(s, s.guards[j]), j
     if span > 0.0:
         carry_curves(s, span, ROUND_OFF)
     s.guards[j].is_watched = False
 
 
 @called
-def judge_curve(s: Path, j: int, leaf: int, size: float, events: int) -> None:
-    old_side, s.root = s.guards[j].side, INFINITY
+def judge_curve(s: Path, j: int, size: float) -> None:
+    old_side = s.guards[j].side
+    _forget(s, j)
     watch_curve(s, j, size)
     find_curve_roots(s, remaining(s, len(s.due) - 1) * (1.0 + _EARLY_FOR_CURVES), ROUND_OFF)
-    _expect_root(s, leaf, s.root * _EARLY_FOR_CURVES)
-    _pass_on(s, j, old_side, events)
+    s.early_root = s.root * (1.0 - _EARLY_FOR_CURVES)
+    _pass_on(s, j, old_side)
 
 
 def stop_timer(s: Path, clock: int) -> None:

@@ -19,13 +19,15 @@ def clear(s: Path, thetas: Array) -> None:
         s.timers[clock].is_due = False
     for j in range(len(s.guards)):
         guard, watch = s.guards[j], s.watches[j]
-        guard.slack = watch.since = watch.since_low = 0.0
+        guard.slack, s.clear_side[j] = 0.0, 0
         guard.on_zero = watch.is_listed = watch.is_unchecked = False
         if s.curve_count:
-            guard.travel, guard.is_watched = 0.0, False
+            guard.travel, guard.since, guard.since_low, guard.is_watched = 0.0, 0.0, 0.0, False
+    for leaf in range(s.first_timer):
+        s.roots[leaf].judged_at = 0.0
     for quantity in range(len(s.motions)):
         motion = s.motions[quantity]
-        motion.since = motion.since_low = 0.0
+        motion.since = motion.since_low = motion.area = 0.0
         for power in range(len(motion.terms)):
             motion.terms[power] = 0.0
     for k in range(s.stream_count):

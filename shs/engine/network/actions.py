@@ -170,7 +170,16 @@ class Actions:
         words = self._prepare(outputs.values())
         return words + [word for symbol, expr in outputs.items() for word in self._assign(symbol, expr)]
 
+    def _forgotten(self, event: Event) -> list[Symbol]:
+        """The switches that start anew, as it resets what they test."""
+        resets = event.resets if event.origin is Origin.USER else ()
+        return [*dict.fromkeys(mode for state in resets for mode in self._switches_by_state[state])]
+
     def firing(self, index: int, event: Event) -> Words:
+        """The first cell that may be left stale after it, and then its actions."""
+        return [self.cells.first_waiting([*event.changed, *self._forgotten(event)]), *self._effects(index, event)]
+
+    def _effects(self, index: int, event: Event) -> Words:
         if event.fault is not None:
             return self._statement("fail(s, status.UNMET, {}, 0.0)", event.fault)
         automaton, drawn = self.automaton, set[Symbol]()
@@ -191,7 +200,7 @@ class Actions:
             words += self._statement("count_arrival(s, {})", index) if arrives else []
             for symbol in self._counts[event.name]:
                 words += self._statement("s.value[{}] += 1.0", self.quantities.index[symbol])
-            for switch in dict.fromkeys(mode for state in event.resets for mode in self._switches_by_state[state]):
+            for switch in self._forgotten(event):
                 words += self._move(switch, sympy.Integer(automaton.modes[switch].initial))
         return words + timers
 

@@ -3,12 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from graphlib import TopologicalSorter
 
 import sympy
 from sympy import Expr, Symbol
 
-from shs.engine.network import bodies
+from shs.engine.network import bodies, precedence
 from shs.engine.network.instructions import Body, Instructions, governing, member_list
 from shs.engine.symbolic.automaton import Context, Event, tests_of
 from shs.engine.symbolic.degrees import degree
@@ -35,24 +34,9 @@ class Cell:
     riders: list["Cell"] = field(default_factory=list)
     index: int = 0
 
-
-def _ordered(cells: list[Cell]) -> list[Cell]:
-    """Readers follow closely on what they read, so that one word of bits often holds them all."""
-    readers: dict[Cell, list[Cell]] = defaultdict(list)
-    for cell in cells:
-        for source in cell.inputs:
-            readers[source].append(cell)
-    heights: dict[Cell, int] = {}
-    for cell in TopologicalSorter({cell: readers[cell] for cell in cells}).static_order():
-        heights[cell] = 1 + max((heights[reader] for reader in readers[cell]), default=0)
-    waits_for = {cell: len(cell.inputs) for cell in cells}
-    ordered, free = [], [cell for cell in reversed(cells) if not cell.inputs]
-    while free:
-        ordered.append(cell := free.pop())
-        for reader in readers[cell]:
-            waits_for[reader] -= 1
-        free += sorted((each for each in readers[cell] if not waits_for[each]), key=lambda each: -heights[each])
-    return ordered
+    @property
+    def guards(self) -> list["Cell"]:
+        return [self] if self.body is bodies.guard else self.riders
 
 
 class Cells:
@@ -66,14 +50,18 @@ class Cells:
         self.rows: dict[Symbol, int] = {}  # of the integral, for each term
         cells = self._gather()
         self.guard_degrees = [degree(cell.expr, self.quantities.degrees) for cell in self.guards]
-        self.cells = _ordered(self._seat_riders(cells))
+        self._testers: dict[int, list[int]] = defaultdict(list)
+        for number, event in enumerate(automaton.events):
+            for test in tests_of(event.condition):
+                self._testers[test.guard].append(number)
+        self.cells = precedence.ordered(self._seat_riders(cells), self._first_tester, len(automaton.events))
         timed = (cell for cell in self.cells if cell.riders or (cell.body is bodies.guard and self._watch(cell).moves))
         self.leaves = {cell: leaf for leaf, cell in enumerate(timed)}
         self._readers: dict[tuple[Hashable, int], list[int]] = defaultdict(list)  # by a quantity or a guard, and port
         self._ports: dict[Symbol, list[tuple[int, list[frozenset[int]]]]] = defaultdict(list)
         self._cells_by_mode: dict[Symbol, list[tuple[int, Cases]]] = defaultdict(list)
         self._events_by_mode: dict[Symbol, list[tuple[int, Event]]] = defaultdict(list)
-        self._testers: dict[int, list[int]] = defaultdict(list)
+        self._last_tying: dict[Symbol, int] = {}
         self._moves: dict[Hashable, list[int]] = {}
         self._derivative_degrees: dict[int, int] = {}
         self._link()
@@ -173,12 +161,36 @@ class Cells:
                 for mode, cases in self._mode_cases(part):
                     self._cells_by_mode[mode].append((index, cases))
             self._listen(cell)
+            for guard in (guard for guard in cell.guards if self.quantities.is_sensitive(guard.expr)):
+                modes = (mode for context in guard.contexts for mode, _ in context)
+                self._last_tying |= dict.fromkeys((*guard.expr.free_symbols, *modes), index)
         for number, event in enumerate(self.automaton.events):
             modes = {mode for context in event.contexts for mode, _ in context}
             for mode in (modes | {event.move[0]} if event.toggles and event.move else modes) if event.condition else ():
                 self._events_by_mode[mode].append((number, event))
-            for test in tests_of(event.condition):
-                self._testers[test.guard].append(number)
+
+    def _first_tester(self, cell: Cell) -> int:
+        if cell.body is bodies.awaited:
+            return cell.number
+        testers = (event for guard in cell.guards for event in self._testers[guard.number])
+        return min(testers, default=len(self.automaton.events))
+
+    def _can_wait(self, cell: Cell) -> bool:
+        """A guard with a derivative must not wait if a definition can put it on zero."""
+        quantities = self.quantities
+        jumping = [each for each in cell.inputs if each.body is bodies.definition and not quantities.is_fixed(each.own)]
+        can_tie = cell.body is bodies.guard and quantities.is_sensitive(cell.expr) and bool(jumping)
+        is_curve = cell.body is bodies.guard and self.guard_degrees[cell.number] > 1
+        is_safe = all(precedence.cannot_fail(part.expr, quantities.is_fixed) for part in (cell, *cell.riders))
+        return is_safe and not (can_tie or is_curve or cell.body is bodies.awaited)
+
+    def first_affected(self) -> list[int]:
+        firsts = [self._first_tester(cell) if self._can_wait(cell) else 0 for cell in self.cells]
+        return precedence.first_affected(firsts, len(self.automaton.events))
+
+    def first_waiting(self, changed: Iterable[Symbol]) -> int:
+        """The cell after the last one whose guards might tie once these states and modes have changed."""
+        return 1 + max((self._last_tying.get(symbol, -1) for symbol in changed), default=-1)
 
     def readers(self, source: Hashable, but: int = -1) -> list[int]:
         return member_list(*((index for index in self._readers[source, port] if index != but) for port in range(2)))

@@ -28,6 +28,8 @@ _SCALARS = {
     "summed_count": "i8",
     "shift": "i8",  # counts the changes of τ′
     "entries_used": "i8",
+    "first_waiting": "i8",  # the first cell that may be stale when an event fires
+    "look_mask": "i8",  # all bits, or none to break off a look
     "early_root": "f8",  # the wait after which a guard of the present leaf may be found on zero
     "may_overflow": TRUTH,  # a flow has had no finite value since the last step
     "is_recorded": TRUTH,  # `x` is brought up to date at each pause
@@ -112,7 +114,7 @@ class NetworkLayout(Layout):
                 "recent_events": ("i8", HISTORY),
                 "recent_gaps": ("f8", HISTORY),
                 "notes": (record_type(NOTE), 2),
-                "stale": _bits(n["cell_count"]),
+                "stale": _bits(n["cell_count"] + 64),
                 "listening": ("i8", n["cell_count"] // 64 + 1, 2),
                 "ready": _bits(events),
                 "value": ("f8", n["quantities"]),  # `x` is current only at a pause, and `d` only if it does not move
@@ -142,9 +144,11 @@ class NetworkLayout(Layout):
                 "arrivals": (record_type(ARRIVAL), n["arrivals"]),
                 **dict.fromkeys(("event_clock", "event_actions"), (_FIXED_INDEX, events)),
                 "event_counts": (_FIXED_FLAG, events),
+                "event_is_untimed": (_FIXED_FLAG, events),  # it has no timer, and no guard that moves
                 "event_test": (FIXED, events),
                 "event_guards": (_FIXED_INDEX, events, n["tests"]),
                 "cell_code": (FIXED, n["cell_count"]),
+                "first_affected": (_FIXED_INDEX, n["cell_count"] + 1),  # see `precedence`
                 "code": (_HALF_WORD, len(self.tables["code"])),
                 "table_start": ("i8", n["tables"]),
                 "table_rows": ("i8", n["tables"]),

@@ -93,13 +93,16 @@ def _guard_tables(actions: Actions, dependence: Dependence) -> dict[str, list[in
 
 
 def _event_tables(actions: Actions, zero_vector: int) -> dict[str, list[Any]]:
-    events, leaves = actions.automaton.events, actions.cells.leaves
+    automaton, events, leaves = actions.automaton, actions.automaton.events, actions.cells.leaves
     tested = [[*dict.fromkeys(test.guard for test in tests_of(event.condition))] for event in events]
     width = max([1, *map(len, tested)])
     return {
         "event_clock": [actions.clocks.get(index, -1) for index in range(len(events))],
         "event_guards": [tests + [-1] * (width - len(tests)) for tests in tested],
         "event_counts": [int(event.origin in (Origin.INPUT, Origin.USER)) for event in events],
+        "event_is_untimed": [
+            int(bool(tests) and not any(automaton.moves(automaton.guards[j].expr) for j in tests)) for tests in tested
+        ],
         "event_test": actions.instructions.handles([actions.test(*each) for each in enumerate(events)]),
         "event_actions": [actions.placed(actions.firing(*each)) for each in enumerate(events)],
         "clock_event": [*[-1] * len(leaves), *actions.clocks, len(events)],
@@ -132,6 +135,7 @@ def generate_network(
     guard_tables = _guard_tables(actions, dependence)
     tables: dict[str, list[Any]] = _event_tables(actions, zero_vector) | {
         "cell_code": cells.handles,
+        "first_affected": cells.first_affected(),
         "moving": [quantities.index[state] for state in automaton.flows if state not in quantities.integrals],
         "integrands": [quantities.index[term] for term in cells.rows],
         "integrals": [quantities.index[state] for state in quantities.integrals],

@@ -5,7 +5,7 @@ from shs.engine.layout import AT_END, NEW_PATH, NEW_WINDOW, RESUME
 from shs.engine.network.runtime import windows
 from shs.engine.network.runtime.instants import instant_rules
 from shs.engine.network.runtime.motion import catch_up_all
-from shs.engine.network.runtime.queues import exclude, first_member, schedule
+from shs.engine.network.runtime.queues import exclude, first_member, first_word, forget_word, schedule
 from shs.engine.network.runtime.steps import recall_guard, step
 from shs.engine.runtime.basics import count_firing, fail
 from shs.engine.runtime.clocks import AT_HORIZON
@@ -18,30 +18,42 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
     """The kernel's entry point, from the functions that update a cell, test an event and perform a list of actions."""
     enter_event, check_ties, leave_instant = instant_rules(perform)
 
-    def look(s: Path) -> None:
-        """A cell makes only later ones stale, so each is updated once."""
-        if rarely(s.guard_not_finite >= 0):
-            s.guard_not_finite = -1
-            for k in range(s.listed_count):
-                recall_guard(s, s.zeros[k])
-        stale, group = s.stale, 0
-        while group < len(stale.summary):
-            while stale.summary[group] != 0:
-                word = 64 * group + lowest_bit(stale.summary[group])
-                while stale.words[word] != 0:
-                    cell = 64 * word + lowest_bit(stale.words[word])
-                    stale.words[word] &= stale.words[word] - 1
-                    update(s, s.cell_code[cell])
-                stale.summary[group] &= stale.summary[group] - 1
-            group += 1
+    def look(s: Path) -> int:
+        """Update stale cells until a guard that jumps has changed sides. Gives the first that is left.
 
-    def pick(s: Path) -> None:
-        """`no_event` is always among those that may be ready."""
+        A cell makes only later ones stale. The last word has no cells, and is never empty.
+        """
+        stale, word, s.look_mask = s.stale, first_word(s.stale), -1
+        while word < len(stale.words) - 1 and s.look_mask != 0:
+            while stale.words[word] & s.look_mask != 0:
+                cell = 64 * word + lowest_bit(stale.words[word])
+                stale.words[word] &= stale.words[word] - 1
+                update(s, s.cell_code[cell])
+            forget_word(stale, word)
+            word = first_word(stale)
+        return min(64 * word + lowest_bit(stale.words[word]), s.cell_count)
+
+    def pick(s: Path, bound: int) -> int:
+        """The first event that is ready, if that is before the bound. `no_event` is always among those that may be."""
         event = first_member(s.ready)
-        while event < s.no_event and not holds(s, event, s.event_test[event]):
+        while event < bound and not holds(s, event, s.event_test[event]):
             exclude(s.ready, event)
             event = first_member(s.ready)
-        s.event = event
+        return event
+
+    def find_event(s: Path) -> None:
+        if rarely(s.guard_not_finite >= 0):
+            s.guard_not_finite, s.first_waiting = -1, s.cell_count
+            for k in range(s.listed_count):
+                recall_guard(s, s.zeros[k])
+        is_found = False
+        while not is_found:
+            cell = look(s)
+            s.event = pick(s, s.first_affected[cell])
+            is_found = cell == s.cell_count
+            if not is_found and cell >= s.first_waiting and not s.is_recorded:
+                is_found = s.event < s.first_affected[cell] and s.event_is_untimed[s.event]
+        s.first_waiting = s.cell_count
 
     def snap(s: Path, data: Array) -> None:
         for k in range(s.met_count):
@@ -68,7 +80,8 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
             remember(s, event)
             count_firing(s, event)
             s.fired, s.just_stepped, s.elapsed = True, False, 0.0
-            perform(s, s.event_actions[event], data)
+            s.first_waiting = s.code[s.event_actions[event]]
+            perform(s, s.event_actions[event] + 1, data)
 
     @called
     def begin_window(s: Path, thetas: Array, data: Array) -> None:
@@ -104,8 +117,7 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
                 begin_window(s, thetas, data)
             else:
                 act(s, data)
-            look(s)
-            pick(s)
+            find_event(s)
             s.just_stepped, s.arrived = False, -1
             if rarely(s.t >= s.due[len(s.due) - 1] * (1.0 - AT_HORIZON) and s.status == status.RUNNING):
                 end_window(s, data, results)

@@ -7,6 +7,7 @@ import numpy as np
 from shs.engine.runtime.intrinsics import Array, Hook, Path, called, choose, lowest_bit, rarely, to_bits, unrolled
 
 NEVER = 2**63 - 1  # the key of a leaf that is not in the tree
+_FEW_GROUPS = 4  # words of a summary that are searched without a branch
 _LOW_LEVELS = 4  # few new keys get further up the tree
 
 
@@ -29,21 +30,31 @@ def include_all(bits: Array, count: int) -> None:
         include(bits, member)
 
 
+def forget_word(bits: Array, word: int) -> None:
+    """If it has no members left."""
+    bits.summary[word >> 6] ^= choose(bits.words[word] == 0, _bit(word), 0)
+
+
 def exclude(bits: Array, member: int) -> None:
     """It must be in the set."""
-    word = member >> 6
-    rest = bits.words[word] ^ _bit(member)
-    bits.words[word] = rest
-    bits.summary[word >> 6] ^= choose(rest == 0, _bit(word), 0)
+    bits.words[member >> 6] ^= _bit(member)
+    forget_word(bits, member >> 6)
+
+
+def first_word(bits: Array) -> int:
+    """Of a set that is not empty."""
+    group = 0
+    if len(bits.summary) > _FEW_GROUPS:
+        while bits.summary[group] == 0:
+            group += 1
+    else:
+        for k in unrolled(len(bits.summary) - 1):
+            group += (group == k) & (bits.summary[k] == 0)
+    return 64 * group + lowest_bit(bits.summary[group])
 
 
 def first_member(bits: Array) -> int:
-    """Of a set that is not empty."""
-    group = 0
-    if len(bits.summary) > 1:
-        while bits.summary[group] == 0:
-            group += 1
-    word = 64 * group + lowest_bit(bits.summary[group])
+    word = first_word(bits)
     return 64 * word + lowest_bit(bits.words[word])
 
 

@@ -90,6 +90,7 @@ def _rejudge_level(s: Path, j: int, value: float, size: float) -> None:
     _forget(s, j)
     watch_level(s, j, value, size)
     _pass_on(s, j, old_side)
+    s.look_mask = 0
 
 
 def judge_level(s: Path, j: int, value: float, size: float) -> None:

@@ -1,7 +1,7 @@
 """The start of a path, and the two ends of a window. Only these touch the whole network."""
 
 from shs.engine import status
-from shs.engine.network.runtime.queues import NEVER, include_all
+from shs.engine.network.runtime.queues import NEVER, include, include_all
 from shs.engine.network.runtime.sparse import make_room, store, sum_of_total
 from shs.engine.runtime.basics import fail, finite
 from shs.engine.runtime.intrinsics import Array, Path
@@ -62,8 +62,9 @@ def open_window(s: Path, is_new_path: bool) -> None:
     _clear_integrals(s, s.metric_integral_count)
     for k in range(s.count_count):
         s.count[k] = 0.0
-    s.met_count = 0
+    s.met_count, s.first_waiting = 0, s.cell_count
     include_all(s.stale, s.cell_count)
+    include(s.stale, 64 * (len(s.stale.words) - 1))
     include_all(s.ready, s.no_event + 1)
 
 

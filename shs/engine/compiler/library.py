@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from shs.engine.compiler.arithmetic import BIT, DOUBLE, Computed, Number, varies
 from shs.engine.compiler.control import Control
-from shs.engine.compiler.places import Place
+from shs.engine.compiler.places import Memory, Place
 from shs.engine.runtime import intrinsics
 from shs.model.functions import SMOOTH
 
@@ -111,6 +111,7 @@ LIBRARY: dict[Any, Callable[..., Any]] = {
     intrinsics.from_bits: lambda code, bits: code.reinterpret(bits, float),
     intrinsics.to_bits: lambda code, number: code.reinterpret(number, int),
     intrinsics.lowest_bit: lambda code, word: Computed(int, code.builder.cttz(word.value, BIT(True))),
+    intrinsics.prefetch: lambda code, array, index: Memory(code).prefetch(array, index),
     intrinsics.any_lane: Control.any_lane,
     intrinsics.rarely: lambda code, condition: condition,
     intrinsics.unrolled: functools.partial(_range, is_unrolled=True),

@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from shs.engine.compiler.arithmetic import BIT, WORD, Computed, Kind, Number, plain, varies
+from shs.engine.compiler.arithmetic import BIT, POINTER, WORD, Computed, Kind, Number, plain, varies
 from shs.engine.compiler.control import Control, LanePointer
 
 _FEW = 8  # up to this many elements, choosing among them all beats fetching one for each lane
@@ -138,6 +138,12 @@ class Memory:
         """The address to give to a function of one lane."""
         pointer = self._pointer(place, place.index)
         return LanePointer(pointer) if place.spacing > 1 else pointer
+
+    def prefetch(self, array: Place, index: Number) -> None:
+        place, flag = self._element(array, (index,)), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [POINTER, flag, flag, flag])
+        function = self.builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
+        self.builder.call(function, [self._pointer(place, place.index), flag(0), flag(3), flag(1)])  # data, to be read
 
     def _is_vector(self, place: Place) -> bool:
         return self.code.lanes > 1 and place.spacing > 1 and not place.has("fixed")

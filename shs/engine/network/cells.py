@@ -65,7 +65,7 @@ class Cells:
         self._moves: dict[Hashable, list[int]] = {}
         self._derivative_degrees: dict[int, int] = {}
         self._link()
-        self.handles = instructions.handles([self._instruction(cell) for cell in self.cells])
+        self.handles = [instructions.handle(self._instruction(cell)) for cell in self.cells]
 
     def _narrowed(self, expr: Expr) -> Expr:
         return self.quantities.narrowed(expr, along_flow=True)

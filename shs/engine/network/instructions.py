@@ -71,12 +71,9 @@ class Instructions:
         self.code += words
         return len(self.code) - len(words)
 
-    def handles(self, instructions: Sequence[Sequence[int]]) -> list[int]:
-        """Place those of cells or of tests, by shape, so that the busy ones lie together. A handle holds the shape."""
-        found = [0] * len(instructions)
-        for k, (shape, *operands) in sorted(enumerate(instructions), key=lambda item: item[1][0]):
-            found[k] = (self.place(operands) - 1) << SHAPE_BITS | shape
-        return found
+    def handle(self, instruction: Sequence[int]) -> int:
+        """Place that of a cell or a test. Its handle holds the shape."""
+        return (self.place(instruction[1:]) - 1) << SHAPE_BITS | instruction[0]
 
     def among(self, mode: Symbol, values: Iterable[int]) -> list[int]:
         """The operands of `is_in`."""

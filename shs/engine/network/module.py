@@ -72,18 +72,36 @@ def _source(instructions: Instructions) -> str:
     return "\n".join([_HEADER, *imports, "", "", body, ""])
 
 
-def _guard_tables(actions: Actions, dependence: Dependence) -> dict[str, list[int]]:
+def _place_events(actions: Actions) -> tuple[list[dict[str, int]], list[dict[str, int]]]:
+    """The places in `code` of what each guard and each event has there. An event follows its guards, as in use."""
+    automaton, cells, instructions = actions.automaton, actions.cells, actions.instructions
+    guards: dict[int, dict[str, int]] = {}
+
+    def place_guard(j: int) -> None:
+        if j not in guards:
+            guards[j] = {"cells": instructions.place(cells.recalled(j)), "testers": instructions.place(cells.testers(j))}
+            guards[j] |= {"derivative": actions.guard_derivative(j), "snap": actions.snap(j)}
+
+    events = []
+    for index, event in enumerate(automaton.events):
+        for test in tests_of(event.condition):
+            place_guard(test.guard)
+        handle = instructions.handle(actions.test(index, event))
+        events.append({"event_test": handle, "event_actions": actions.placed(actions.firing(index, event))})
+    for j in range(len(automaton.guards)):
+        place_guard(j)
+    return [guards[j] for j in sorted(guards)], events
+
+
+def _guard_tables(actions: Actions, dependence: Dependence, places: list[dict[str, int]]) -> dict[str, list[int]]:
     automaton, cells, numbers = actions.automaton, actions.cells, range(len(actions.automaton.guards))
     real = (event for event in automaton.events if event.fault is None)
     deciding = {test.guard for event in real for test in tests_of(event.condition)}
-    derivatives = [actions.guard_derivative(j) for j in numbers]
+    derivatives = [place["derivative"] for place in places]
     can_tie = [int(j in deciding and derivatives[j] != 0) for j in numbers]
     tables = {
         "can_tie": can_tie,
-        "cells": [actions.instructions.place(cells.recalled(j)) for j in numbers],
-        "testers": [actions.instructions.place(cells.testers(j)) for j in numbers],
-        "derivative": derivatives,
-        "snap": [actions.snap(j) for j in numbers],
+        **{name: [place[name] for place in places] for name in ("cells", "testers", "derivative", "snap")},
     }
     if rows := {j: row for row, j in enumerate((j for j in numbers if cells.guard_degrees[j] > 1), 1)}:
         affected = [bool(dependence.affecting(guard.expr.free_symbols)) for guard in automaton.guards]
@@ -92,7 +110,7 @@ def _guard_tables(actions: Actions, dependence: Dependence) -> dict[str, list[in
     return tables
 
 
-def _event_tables(actions: Actions, zero_vector: int) -> dict[str, list[Any]]:
+def _event_tables(actions: Actions, zero_vector: int, places: list[dict[str, int]]) -> dict[str, list[Any]]:
     automaton, events, leaves = actions.automaton, actions.automaton.events, actions.cells.leaves
     tested = [[*dict.fromkeys(test.guard for test in tests_of(event.condition))] for event in events]
     width = max([1, *map(len, tested)])
@@ -103,8 +121,7 @@ def _event_tables(actions: Actions, zero_vector: int) -> dict[str, list[Any]]:
         "event_is_untimed": [
             int(bool(tests) and not any(automaton.moves(automaton.guards[j].expr) for j in tests)) for tests in tested
         ],
-        "event_test": actions.instructions.handles([actions.test(*each) for each in enumerate(events)]),
-        "event_actions": [actions.placed(actions.firing(*each)) for each in enumerate(events)],
+        **{name: [place[name] for place in places] for name in ("event_test", "event_actions")},
         "clock_event": [*[-1] * len(leaves), *actions.clocks, len(events)],
         "timer_vectors": [
             actions.vectors.get(index, zero_vector) for index in (*[-1] * len(leaves), *actions.clocks, -1)
@@ -132,8 +149,9 @@ def generate_network(
     actions, dependence = Actions(cells := Cells(instructions)), Dependence(automaton)
     time_vector, zero_vector = (quantities.index[quantities.add()] for _ in range(2))
     outputs = {quantities.add(expr): expr for expr in results.values()}
-    guard_tables = _guard_tables(actions, dependence)
-    tables: dict[str, list[Any]] = _event_tables(actions, zero_vector) | {
+    guard_places, event_places = _place_events(actions)
+    guard_tables = _guard_tables(actions, dependence, guard_places)
+    tables: dict[str, list[Any]] = _event_tables(actions, zero_vector, event_places) | {
         "cell_code": cells.handles,
         "first_affected": cells.first_affected(),
         "moving": [quantities.index[state] for state in automaton.flows if state not in quantities.integrals],

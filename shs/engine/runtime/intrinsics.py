@@ -86,6 +86,10 @@ def to_bits(number: float) -> int:
     return int(np.float64(number).view(np.int64))
 
 
+def prefetch(array: Array, index: int) -> None:
+    """Bring an element into the processor's cache, for one lane. The index may lie beyond the array."""
+
+
 def lowest_bit(word: int) -> int:
     """The position of the lowest bit that is set, in a word that is not 0. For one lane only."""
     return (int(word) & -int(word)).bit_length() - 1

@@ -6,7 +6,7 @@ from shs.engine.network.runtime.queues import include, last_key, schedule, take_
 from shs.engine.network.runtime.watching import place_near_timer
 from shs.engine.runtime.basics import INFINITY
 from shs.engine.runtime.clocks import move_time, remaining
-from shs.engine.runtime.intrinsics import Path, called, rarely
+from shs.engine.runtime.intrinsics import Path, called, prefetch, rarely, unrolled
 
 _NEAR_IN_WAIT, _NEAR_IN_TIME = 1e-6, 1e-12  # what is due within these shares after the first is looked at with it
 
@@ -62,11 +62,27 @@ def _look_at_gathered(s: Path) -> None:
         _look_at(s, s.gathered[k])
 
 
+def _prepare_for(s: Path, leaf: int) -> None:
+    """In a large network, fetching what a leaf needs takes as long as an event does."""
+    prefetch(s.due, leaf)
+    prefetch(s.due_low, leaf)
+    prefetch(s.tree, s.leaves + leaf)
+    if leaf < s.first_timer:
+        prefetch(s.guards, s.roots[leaf].guard)
+        for line in unrolled(4):
+            prefetch(s.code, s.watches[s.roots[leaf].guard].cells + 16 * line)
+    elif leaf < len(s.due) - 1:
+        prefetch(s.timers, leaf)
+        for line in unrolled(3):
+            prefetch(s.code, s.event_actions[s.clock_event[leaf]] + 16 * line)
+
+
 def step(s: Path) -> int:
     """Returns the event of a timer that ran out with nothing else near, to save a look."""
     if s.listed_count:
         _recall_zeros(s)
     leaf = take_first(s)
+    _prepare_for(s, s.tree[1] & (s.leaves - 1))
     is_alone = s.tree[1] > _reach(s, leaf)
     if rarely(not is_alone):
         leaf = _gather(s, leaf)

@@ -55,7 +55,8 @@ _MESSAGES = {
     ),
     status.OUT_OF_ROOM: (
         "too_large",
-        "the derivatives of this network need more than a gigabyte. Make some of its parameters constants.",
+        "the derivatives and the pending firings of this network need more than a gigabyte. "
+        "Make some of its parameters constants.",
     ),
     status.NEGATIVE_RATE: ("negative_rate", status.NEGATIVE_RATE_MESSAGE),
 }

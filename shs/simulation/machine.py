@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from shs.engine import status
 from shs.engine.kernel import Kernel, compiled_kernel, taylor_order, uncompiled_kernel, widened
 from shs.engine.layout import NEW_PATH, NEW_WINDOW, RESUME, is_fixed
-from shs.engine.network.layout import CACHE_LINE, NetworkLayout, derivatives_in, used_bytes
+from shs.engine.network.layout import CACHE_LINE, NetworkLayout, derivatives_in, forget_derivatives, used_bytes
 from shs.engine.structure import Derivatives, Structure
 from shs.model import Model
 from shs.simulation.failures import failure
@@ -228,7 +228,7 @@ class Machine:
     def forget_derivatives(self) -> None:
         s = self.s
         if self.program.is_network:
-            s.vectors["length"][len(s.theta) :] = s.time_moves = 0
+            forget_derivatives(s)
         else:
             s.dx[:] = s.ddue[:] = s.tau[:] = s.pending[:, :, s.entry_values :] = s.time_moves = 0
 

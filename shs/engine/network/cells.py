@@ -1,7 +1,7 @@
 """The cells of a network: its definitions, flows, guards and integrands, each after all that it reads."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import sympy
@@ -9,12 +9,13 @@ from sympy import Expr, Symbol
 
 from shs.engine.network import bodies, precedence
 from shs.engine.network.instructions import Body, Instructions, governing, member_list
-from shs.engine.symbolic.automaton import Context, Event, tests_of
+from shs.engine.symbolic.automaton import ALWAYS, Context, Event, tests_of
 from shs.engine.symbolic.degrees import degree
 from shs.engine.symbolic.functions import Pick
 
 _MOST_RECALLED = 16  # definitions that are computed anew for a guard that is near its root
 _MOST_RIDERS, _MOST_CREWS = 8, 12  # of one flow; and the shapes of flows with their riders
+_AFTER_GUARDS = bodies.awaited, bodies.reversal  # the cells that read a verdict
 Cases = tuple[Hashable, ...]  # for each value of a mode variable, what a cell or an event does there
 
 
@@ -31,6 +32,7 @@ class Cell:
     number: int = 0
     contexts: Iterable[Context] = ()
     inputs: list["Cell"] = field(default_factory=list)
+    slides: Sequence[Symbol] = ()
     riders: list["Cell"] = field(default_factory=list)
     index: int = 0
 
@@ -44,9 +46,13 @@ class Cells:
         self.instructions, self.quantities = instructions, instructions.quantities
         self.automaton = automaton = instructions.automaton
         self.guards = [
-            Cell(bodies.guard, self._narrowed(guard.expr), number=j, contexts=guard.contexts)
+            Cell(bodies.guard, self._narrowed(guard.expr), number=j, contexts=guard.contexts, slides=guard.slides)
             for j, guard in enumerate(automaton.guards)
         ]
+        self.extremes = [cell for cell in self.guards if automaton.guards[cell.number].highest]
+        for cell in self.extremes:
+            cell.body, cell.own = bodies.extreme, self.quantities.add(cell.expr, moves=True)
+        self.hazards = [index for index, event in enumerate(automaton.events) if event.may_run_back]
         self.rows: dict[Symbol, int] = {}  # of the integral, for each term
         cells = self._gather()
         self.guard_degrees = [degree(cell.expr, self.quantities.degrees) for cell in self.guards]
@@ -55,8 +61,7 @@ class Cells:
             for test in tests_of(event.condition):
                 self._testers[test.guard].append(number)
         self.cells = precedence.ordered(self._seat_riders(cells), self._first_tester, len(automaton.events))
-        timed = (cell for cell in self.cells if cell.riders or (cell.body is bodies.guard and self._watch(cell).moves))
-        self.leaves = {cell: leaf for leaf, cell in enumerate(timed)}
+        self.leaves = {cell: leaf for leaf, cell in enumerate(filter(self._has_roots, self.cells))}
         self._readers: dict[tuple[Hashable, int], list[int]] = defaultdict(list)  # by a quantity or a guard, and port
         self._ports: dict[Symbol, list[tuple[int, list[frozenset[int]]]]] = defaultdict(list)
         self._cells_by_mode: dict[Symbol, list[tuple[int, Cases]]] = defaultdict(list)
@@ -93,22 +98,30 @@ class Cells:
         for number, event in enumerate(automaton.events):
             for j in [test.guard for test in tests_of(event.condition) if test.arrival][:1]:
                 cells.append(Cell(bodies.awaited, sympy.S.Zero, None, number, event.contexts, [self.guards[j]]))
+        for number, index in enumerate(self.hazards):
+            rates = [self.guards[test.guard] for test in tests_of(automaton.events[index].may_run_back)]
+            cells.append(Cell(bodies.reversal, sympy.S.Zero, None, number, [ALWAYS], rates))
         return cells
+
+    def _has_roots(self, cell: Cell) -> bool:
+        if cell.body is bodies.extreme:
+            return self.guard_degrees[cell.number] > 1
+        return any(self._watch(guard).moves for guard in cell.guards)
 
     def _watch(self, guard: Cell) -> bodies.Watch:
         activity, _ = self.instructions.activity(guard.contexts)
         moves = self.automaton.moves(self.automaton.guards[guard.number].expr)
-        return bodies.Watch(activity, self.guard_degrees[guard.number], moves)
+        return bodies.Watch(activity, self.guard_degrees[guard.number], moves, len(guard.slides))
 
     def _seat_riders(self, cells: list[Cell]) -> list[Cell]:
         """Gives the cells that are left. Only the most common shapes take riders, as each makes one more to compile."""
         quantities, crews = self.quantities, defaultdict[Cell, list[Cell]](list)
-        awaited = {cell.inputs[0] for cell in cells if cell.body is bodies.awaited}
+        awaited = {guard for cell in cells if cell.body in _AFTER_GUARDS for guard in cell.inputs}
         flows = {cell.own: cell for cell in cells if cell.body is bodies.flow and quantities.degrees.get(cell.own) == 1}
         for guard in self.guards:
             changing = [symbol for symbol in guard.expr.free_symbols if not quantities.is_fixed(symbol)]
-            is_line = self.guard_degrees[guard.number] == 1 and guard not in awaited
-            if is_line and len(changing) == 1 and changing[0] in flows:
+            is_line = self.guard_degrees[guard.number] == 1 and guard.body is bodies.guard
+            if is_line and not (guard in awaited or guard.slides) and len(changing) == 1 and changing[0] in flows:
                 crews[flows[changing[0]]].append(guard)
         keys = {}
         for cell, guards in crews.items():
@@ -128,7 +141,7 @@ class Cells:
         if isinstance(expr, Pick) and expr.args[0] in modes:
             yield expr.args[0], expr.args[1:]
             expr = sympy.Tuple(*expr.args[1:])
-        for mode in expr.free_symbols & modes.keys():
+        for mode in {*cell.slides, *(symbol for symbol in expr.free_symbols if symbol in modes)}:
             yield mode, tuple(range(len(modes[mode].names)))
         for mode, values in {pair for context in cell.contexts for pair in context}:
             yield mode, tuple(value in values for value in range(len(modes[mode].names)))
@@ -136,7 +149,7 @@ class Cells:
     def _modes_by_source(self, cell: Cell) -> tuple[Symbol | None, dict[Hashable, frozenset[int]]]:
         """If one mode variable governs the cell, that; and the values of it at which each source matters."""
         expr, modes = cell.expr, self.automaton.modes
-        sources = cell.inputs if cell.body is bodies.awaited else [s for s in expr.free_symbols if s not in modes]
+        sources = cell.inputs if cell.body in _AFTER_GUARDS else [s for s in expr.free_symbols if s not in modes]
         changing = [each for each in sources if isinstance(each, Cell) or not self.quantities.is_fixed(each)]
         if isinstance(expr, Pick) and expr.args[0] in modes and not cell.contexts:
             cases = [case.free_symbols for case in expr.args[1:]]
@@ -182,7 +195,7 @@ class Cells:
         can_tie = cell.body is bodies.guard and quantities.is_sensitive(cell.expr) and bool(jumping)
         is_curve = cell.body is bodies.guard and self.guard_degrees[cell.number] > 1
         is_safe = all(precedence.cannot_fail(part.expr, quantities.is_fixed) for part in (cell, *cell.riders))
-        return is_safe and not (can_tie or is_curve or cell.body is bodies.awaited)
+        return is_safe and not (can_tie or is_curve or cell.slides or cell.body in (bodies.extreme, *_AFTER_GUARDS))
 
     def first_affected(self) -> list[int]:
         firsts = [self._first_tester(cell) if self._can_wait(cell) else 0 for cell in self.cells]
@@ -230,6 +243,8 @@ class Cells:
     def _instruction(self, cell: Cell) -> list[int]:
         if cell.own is not None:
             return self._keeper(cell, cell.own)
+        if cell.body is bodies.reversal:
+            return [*self.instructions.shape("cell", cell.body, [])[1], cell.number]
         if cell.body is bodies.awaited:
             activity, modes = self.instructions.activity(cell.contexts)
             _, start = self.instructions.shape("cell", cell.body, [], activity)
@@ -240,13 +255,18 @@ class Cells:
 
     def _judged(self, cell: Cell, guards: list[Cell]) -> list[int]:
         words = [self.leaves[cell]] if cell in self.leaves else []
-        return words + [word for each in guards for word in (*self.instructions.activity(each.contexts)[1], each.number)]
+        for guard in guards:
+            words += [*self.instructions.activity(guard.contexts)[1], guard.number]
+            words += [self.automaton.variables[mode].index for mode in guard.slides]
+        return words
 
     def _keeper(self, cell: Cell, own: Symbol) -> list[int]:
         quantities, exprs, rest = self.quantities, [cell.expr], []
         options: list[Hashable] = [quantities.degrees.get(own, 0), own in quantities.sensitive]
         if cell.body is bodies.definition:
             rest = self.readers(own)
+        elif cell.body is bodies.extreme:
+            rest = [cell.number, *self._judged(cell, [])]
         elif cell.body is bodies.flow:
             is_read = any(index != cell.index for port in range(2) for index in self._readers[own, port])
             exprs += [own, *(guard.expr for guard in cell.riders)] if cell.riders else []

@@ -6,7 +6,7 @@ from sympy import Expr, Symbol
 from shs.engine.codegen.polynomial import PolynomialExpansion
 from shs.engine.codegen.printer import Printer, when
 from shs.engine.network.shapes import Form
-from shs.engine.symbolic.automaton import TIME, Automaton
+from shs.engine.symbolic.automaton import TIME, WINDOW, Automaton
 from shs.engine.symbolic.equations import Equations, primed
 from shs.engine.symbolic.functions import Kink
 
@@ -40,6 +40,9 @@ class Formulas(PolynomialExpansion):
     def take_lines(self) -> list[str]:
         return self._take_lines()
 
+    def named(self, code: str) -> str:
+        return self._local(code)
+
     def polynomial(self, expr: Expr, exact: bool = False) -> list[str]:
         return [self._local(code) for code in self._of(expr, exact)]
 
@@ -50,7 +53,7 @@ class Formulas(PolynomialExpansion):
         """∂e/∂q, for each quantity with a derivative."""
         symbols = [symbol for symbol, slot in self.slots.items() if slot.is_sensitive]
         weights = {}
-        for symbol in [*symbols, TIME] if with_time and self.has_gradients else symbols:
+        for symbol in [*symbols, TIME, WINDOW] if with_time and self.has_gradients else symbols:
             self.equations.sensitive = {symbol}
             if (weight := self.equations.derivative(expr).xreplace({primed(symbol): sympy.S.One})) != 0:
                 weights[symbol] = weight
@@ -68,7 +71,7 @@ class Formulas(PolynomialExpansion):
     def _shifts(self, expr: Expr) -> list[str]:
         lines = []
         for symbol, weight in self._weights(expr, with_time=True).items():
-            if symbol == TIME:
+            if symbol in (TIME, WINDOW):
                 lines.append(f"add_present(s, s.time_vector, {self.code(weight)})")
             elif self.slots[symbol].degree:
                 lines.append(f"add_shift(s, {symbol}_at, {self.code(weight)})")

@@ -14,6 +14,7 @@ from shs.engine.symbolic.automaton import Context
 Body = Callable[..., list[str]]  # prints a shape, from its `Formulas` and its options
 END = 0  # of a list of actions
 SHAPE_BITS = 16
+_MODES_IN_A_WORD = 63
 
 
 @dataclass
@@ -55,6 +56,8 @@ class Instructions:
         self.code = [END]
         self.shapes: dict[str, dict[Hashable, Shape]] = {"cell": {}, "test": {}, "action": {}}
         self._contexts: dict[frozenset[Context], int] = {}
+        self.has_many_modes = any(len(modes.names) > _MODES_IN_A_WORD for modes in self.automaton.modes.values())
+        self._mode_tables: dict[tuple[int, ...], int] = {}
 
     def shape(self, family: str, body: Body, exprs: Sequence[Expr], *options: Hashable) -> tuple[Shape, list[int]]:
         """With the start of the instruction: the shape's number and the operands of its slots."""
@@ -77,7 +80,13 @@ class Instructions:
 
     def among(self, mode: Symbol, values: Iterable[int]) -> list[int]:
         """The operands of `is_in`."""
-        return [self.automaton.variables[mode].index, *halves(sum(1 << value for value in set(values)))]
+        variable, bits = self.automaton.variables[mode].index, sum(1 << value for value in set(values))
+        if not self.has_many_modes:
+            return [variable, *halves(bits)]
+        table = tuple((bits >> first) % 2**32 for first in range(0, len(self.automaton.modes[mode].names), 32))
+        if table not in self._mode_tables:
+            self._mode_tables[table] = self.place(table)
+        return [variable, self._mode_tables[table], 0]
 
     def activity(self, contexts: Iterable[Context]) -> tuple[str, list[int]]:
         """How to find out whether any of the contexts holds, as `is_active` prints it, and the operands for that."""

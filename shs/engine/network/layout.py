@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shs.engine.layout import ARRIVAL, FIXED, GUARD, HISTORY, NOTE, SCALARS, TRUTH, Layout, record_type
+from shs.engine.layout import ARRIVAL, CARRIED, FIXED, GUARD, HISTORY, NOTE, SCALARS, TRUTH, Layout, record_type
+from shs.engine.network.runtime.followers import HANDLE
 
 KINDS = ("theta", "c", "x", "u", "count", "d")  # the first parts of `value`, each also a field of its own
 CACHE_LINE = 64  # bytes
@@ -17,6 +18,7 @@ _COUNTS = ("stream_count", "count_count", "cell_count", "term_count", "integral_
 _CONSTANTS = (
     *(*_COUNTS, "metric_count", "degree", "derivative_degree", "leaves", "depth", "first_timer"),
     *("time_vector", "zero_vector", "start_actions", "window_actions", "finish_actions"),
+    *("hazard_count", "pending_vector", "has_many_modes"),
 )
 _SCALARS = {
     "listed_count": "i8",  # of `zeros`
@@ -28,6 +30,9 @@ _SCALARS = {
     "summed_count": "i8",
     "shift": "i8",  # counts the changes of τ′
     "entries_used": "i8",
+    "unobserved_count": "i8",
+    "doubted_count": "i8",
+    "entered": "i8",  # an event that fires after the next look
     "first_waiting": "i8",  # the first cell that may be stale when an event fires
     "look_mask": "i8",  # all bits, or none to break off a look
     "early_root": "f8",  # the wait after which a guard of the present leaf may be found on zero
@@ -41,7 +46,7 @@ _FIXED_INDEX = np.dtype("i4", metadata={"fixed": True})
 _FIXED_FLAG = np.dtype("i1", metadata={"fixed": True, "truth": True})
 _HALF_WORD = np.dtype("u4", metadata={"fixed": True})
 _SINCE = {"since": "f8", "since_low": "f8"}
-_LINE = {  # what is needed of `GUARD` if none is a curve, in one cache line
+_LINE = {  # what is needed of `GUARD` for plain lines, in one cache line
     **{name: GUARD[name] for name in ("side", "sign", "slope", "slack", "met_at", "used_at", "slid_at")},
     "on_zero": _FLAG,
     **dict.fromkeys(("can_tie", "can_slide"), _FIXED_FLAG),
@@ -50,6 +55,8 @@ _WATCH = {  # what else is kept of a guard
     "is_listed": _FLAG,  # among `zeros`
     "is_unchecked": _FLAG,
     "is_cleared": _FLAG,  # θ does not move it off zero, and will not
+    "is_unobserved": _FLAG,  # among `unobserved`
+    "quantity": _FIXED_INDEX,  # that keeps one whose highest value is asked for
     **dict.fromkeys(("cells", "testers", "derivative", "snap"), _FIXED_INDEX),  # places in `code`
 }
 _VECTOR = {
@@ -66,7 +73,12 @@ _ROOT = {  # what a leaf of the tree holds for its guards
     "judged_at": "f8",
     "guard": "i8",  # the one that will be met first
 }
-_PARTS = {"timer_vectors": ("timers", "vector"), "term_rows": ("vectors", "row")}  # the fields that these tables fill
+_HAZARD = {"event": _FIXED_INDEX, "timer": _FIXED_INDEX, "is_doubted": _FLAG}  # whose rate might become negative
+
+
+def pending_width(carried: int, has_gradients: bool) -> int:
+    """The numbers of a pending firing."""
+    return CARRIED + carried + HANDLE * (1 + carried) * has_gradients
 
 
 def _bits(members: int) -> np.dtype[Any]:
@@ -74,7 +86,7 @@ def _bits(members: int) -> np.dtype[Any]:
 
 
 def _arranged(record: Any, sizes: dict[str, int]) -> np.dtype[Any]:
-    """Each array begins at a cache line, and `value` gets its parts."""
+    """Each array begins at a cache line, `value` gets its parts, and `pending` shares the room of `entries`."""
     fields: dict[str, tuple[np.dtype[Any], int]] = {}
     end = offset = 0
     for name in record.names or ():
@@ -83,6 +95,8 @@ def _arranged(record: Any, sizes: dict[str, int]) -> np.dtype[Any]:
     for kind in KINDS:
         fields[kind] = np.dtype(("f8", (sizes[kind],))), fields["value"][1] + 8 * offset
         offset += sizes[kind]
+    rows = fields["entries"][0].itemsize // fields["entry"][0].itemsize
+    fields["pending"] = np.dtype(("f8", (rows, *fields["entry"][0].shape))), fields["entries"][1]
     formats, offsets = zip(*fields.values(), strict=True)
     return np.dtype((np.record, np.dtype({"names": [*fields], "formats": formats, "offsets": offsets})))
 
@@ -104,7 +118,7 @@ class NetworkLayout(Layout):
     def dtype(self) -> np.dtype[Any]:
         n = self.sizes
         clocks, events, terms = n["first_timer"] + n["clocks"] + 1, n["events"] + 1, n["derivative_degree"] + 1
-        guard = GUARD | _SINCE if n["curves"] or n["arrivals"] else _LINE
+        guard = _LINE if n["has_only_lines"] else GUARD | _SINCE
         motion = _SINCE | {"terms": ("f8", n["degree"] + 1), "area": "f8"}  # under it, and not yet in `areas`
         states = n["theta"] + n["c"] + n["x"]  # the quantities up to the last state
         record = record_type(
@@ -123,6 +137,7 @@ class NetworkLayout(Layout):
                 "mode": (_INDEX, n["mode"] + 1),
                 "stream": ("u8", n["u"]),
                 "key": ("u8", n["u"]),
+                "second_half": ("f8", n["u"]),
                 "drawn_at": ("i8", n["u"]),
                 "guards": (record_type(guard), n["guards"]),
                 "watches": (record_type(_WATCH), n["guards"]),
@@ -131,6 +146,12 @@ class NetworkLayout(Layout):
                 "zeros": ("i8", n["guards"]),  # guards that have been on zero since the last step
                 "unchecked": ("i8", n["guards"]),  # of those, the ones that may tie
                 "met": ("i8", n["guards"]),  # and those that motion has met, until they are snapped
+                "extremes": (FIXED, n["extremes"]),  # guards
+                "unobserved": ("i8", n["extremes"]),  # of those, the ones that have changed since the last chance
+                "hazards": (record_type(_HAZARD), n["hazard_count"]),
+                "doubted": ("i8", n["hazard_count"]),
+                **dict.fromkeys(("heap_size", "heap_start", "heap_room"), ("i8", n["heaps"])),
+                "entry": ("f8", pending_width(n["carried"], n["gradients"] > 0)),
                 "curves": ("i8", 1),  # the one that is being judged
                 "v": ("f8", n["curves"] + 1, n["order"] + 1),
                 "work": ("f8", n["order"] + 1),
@@ -142,11 +163,10 @@ class NetworkLayout(Layout):
                 "near": ("i8", clocks),  # timers that are due at this instant, or nearly so
                 "gathered": ("i8", clocks),
                 "arrivals": (record_type(ARRIVAL), n["arrivals"]),
-                **dict.fromkeys(("event_clock", "event_actions"), (_FIXED_INDEX, events)),
+                **dict.fromkeys(("event_clock", "event_guards", "event_actions"), (_FIXED_INDEX, events)),
                 "event_counts": (_FIXED_FLAG, events),
-                "event_is_untimed": (_FIXED_FLAG, events),  # it has no timer, and no guard that moves
+                "event_may_pass": (_FIXED_FLAG, events),  # it may fire while cells are stale: see `precedence`
                 "event_test": (FIXED, events),
-                "event_guards": (_FIXED_INDEX, events, n["tests"]),
                 "cell_code": (FIXED, n["cell_count"]),
                 "first_affected": (_FIXED_INDEX, n["cell_count"] + 1),  # see `precedence`
                 "code": (_HALF_WORD, len(self.tables["code"])),
@@ -177,15 +197,22 @@ class NetworkLayout(Layout):
         s.no_event, s.width, s.has_gradients = len(self.events), self.width, n["gradients"] > 0
         s.curve_count, s.moving_count = n["curves"] > 0, n["moving_count"]
         s.first_user_event = sum(origin in ("input", "switch") for origin in self.event_origins)
-        s.listening[:] = -1
+        s.has_extremes, s.entry_values, s.listening[:] = n["extremes"] > 0, CARRIED + n["carried"], -1
         for name in _CONSTANTS:
             s[name] = n[name]
         for name, values in self.tables.items():
             if len(values):
-                functools.reduce(operator.getitem, _PARTS.get(name, [name]), s)[: len(values)] = values
+                functools.reduce(operator.getitem, name.split("."), s)[: len(values)] = values
         for name, values in self.guard_tables.items():
             (s.watches if name in _WATCH else s.guards)[name][: len(values)] = values
         return memory
+
+
+def forget_derivatives(s: Any) -> None:
+    """Of a path at a pause."""
+    s.vectors["length"][len(s.theta) :] = s.time_moves = 0
+    for start, size in zip(s.heap_start.tolist(), s.heap_size.tolist(), strict=True):
+        s.pending[start : start + size, s.entry_values :: HANDLE] = 0
 
 
 def derivatives_in(s: Any, quantities: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

@@ -11,17 +11,22 @@ from shs.engine.codegen.printer import block, matching
 from shs.engine.network import sizes
 from shs.engine.network.actions import Actions
 from shs.engine.network.cells import Cells
+from shs.engine.network.firings import Firings
 from shs.engine.network.instructions import END, SHAPE_BITS, Instructions
-from shs.engine.network.layout import NetworkLayout
+from shs.engine.network.layout import NetworkLayout, pending_width
 from shs.engine.network.quantities import Quantities
-from shs.engine.network.runtime import instants, loop, motion, queues, sparse, watching
-from shs.engine.runtime import arrivals, basics, clocks, intrinsics, random
+from shs.engine.network.runtime import followers, hazards, highest, instants, loop, motion, queues, sparse, watching
+from shs.engine.network.tables import EventTables
+from shs.engine.runtime import arrivals, basics, chatter, clocks, intrinsics, random
 from shs.engine.structure import Structure
-from shs.engine.symbolic.automaton import Automaton, Kind, Origin, tests_of
+from shs.engine.symbolic.automaton import Automaton, Kind, tests_of
 from shs.engine.symbolic.dependence import Dependence
 from shs.engine.symbolic.size import too_large
 
-_RUNTIME = (instants, loop, motion, queues, sparse, watching, arrivals, basics, clocks, intrinsics, random)
+_RUNTIME = (
+    *(followers, hazards, highest, instants, loop, motion, queues, sparse, watching),
+    *(arrivals, basics, chatter, clocks, intrinsics, random),
+)
 _SIGNATURES = {"cell": "s, at", "test": "s, event, at", "action": "s, at, data"}
 _RESULTS = {"cell": "None", "test": "bool", "action": "int"}
 _MOST_WRITTEN_OUT = 16  # shapes of each family
@@ -72,69 +77,22 @@ def _source(instructions: Instructions) -> str:
     return "\n".join([_HEADER, *imports, "", "", body, ""])
 
 
-def _place_events(actions: Actions) -> tuple[list[dict[str, int]], list[dict[str, int]]]:
-    """The places in `code` of what each guard and each event has there. An event follows its guards, as in use."""
-    automaton, cells, instructions = actions.automaton, actions.cells, actions.instructions
-    guards: dict[int, dict[str, int]] = {}
-
-    def place_guard(j: int) -> None:
-        if j not in guards:
-            guards[j] = {"cells": instructions.place(cells.recalled(j)), "testers": instructions.place(cells.testers(j))}
-            guards[j] |= {"derivative": actions.guard_derivative(j), "snap": actions.snap(j)}
-
-    events = []
-    for index, event in enumerate(automaton.events):
-        for test in tests_of(event.condition):
-            place_guard(test.guard)
-        handle = instructions.handle(actions.test(index, event))
-        events.append({"event_test": handle, "event_actions": actions.placed(actions.firing(index, event))})
-    for j in range(len(automaton.guards)):
-        place_guard(j)
-    return [guards[j] for j in sorted(guards)], events
+def _room(most: int) -> int:
+    """For a vector or a heap to fill up, having outgrown each smaller room."""
+    room, taken = sparse.LEAST_ROOM, sparse.LEAST_ROOM
+    while room < most:
+        room *= sparse.GROWTH
+        taken += room
+    return taken
 
 
-def _guard_tables(actions: Actions, dependence: Dependence, places: list[dict[str, int]]) -> dict[str, list[int]]:
-    automaton, cells, numbers = actions.automaton, actions.cells, range(len(actions.automaton.guards))
-    real = (event for event in automaton.events if event.fault is None)
-    deciding = {test.guard for event in real for test in tests_of(event.condition)}
-    derivatives = [place["derivative"] for place in places]
-    can_tie = [int(j in deciding and derivatives[j] != 0) for j in numbers]
-    tables = {
-        "can_tie": can_tie,
-        **{name: [place[name] for place in places] for name in ("cells", "testers", "derivative", "snap")},
-    }
-    if rows := {j: row for row, j in enumerate((j for j in numbers if cells.guard_degrees[j] > 1), 1)}:
-        affected = [bool(dependence.affecting(guard.expr.free_symbols)) for guard in automaton.guards]
-        tables |= {"row": [rows.get(j, 0) for j in numbers], "degree": cells.guard_degrees}
-        tables |= {"can_graze": [can_tie[j] * affected[j] for j in numbers], "highest": [-1 for _ in numbers]}
-    return tables
-
-
-def _event_tables(actions: Actions, zero_vector: int, places: list[dict[str, int]]) -> dict[str, list[Any]]:
-    automaton, events, leaves = actions.automaton, actions.automaton.events, actions.cells.leaves
-    tested = [[*dict.fromkeys(test.guard for test in tests_of(event.condition))] for event in events]
-    width = max([1, *map(len, tested)])
-    return {
-        "event_clock": [actions.clocks.get(index, -1) for index in range(len(events))],
-        "event_guards": [tests + [-1] * (width - len(tests)) for tests in tested],
-        "event_counts": [int(event.origin in (Origin.INPUT, Origin.USER)) for event in events],
-        "event_is_untimed": [
-            int(bool(tests) and not any(automaton.moves(automaton.guards[j].expr) for j in tests)) for tests in tested
-        ],
-        **{name: [place[name] for place in places] for name in ("event_test", "event_actions")},
-        "clock_event": [*[-1] * len(leaves), *actions.clocks, len(events)],
-        "timer_vectors": [
-            actions.vectors.get(index, zero_vector) for index in (*[-1] * len(leaves), *actions.clocks, -1)
-        ],
-    }
-
-
-def _entries(vectors: int, parameters: int, degree: int) -> int:
-    """Room for every vector to fill up, having outgrown each smaller room."""
-    room, most = sparse.LEAST_ROOM, parameters
-    while room < parameters:
-        room, most = room * sparse.GROWTH, most + room
-    return min(2 + vectors * most + parameters * sparse.LEAST_ROOM, _MOST_ENTRY_BYTES // (8 * (degree + 2)))
+def _entries(firings: Firings, parameters: int, carried: int) -> int:
+    """At most a gigabyte, of which a path touches only what it uses."""
+    events, words = firings.automaton.events, 2 + firings.cells.derivative_degree
+    slots = sum(2 * _room(event.follows.most_pending) for event in events if event.follows)
+    vectors = len(firings.quantities.index) + len(firings.automaton.flows) + slots * (1 + carried)
+    heaps = (slots + 1) * pending_width(carried, parameters > 0)
+    return min(2 + vectors * _room(parameters) * (parameters > 0) + heaps, _MOST_ENTRY_BYTES // (8 * words))
 
 
 def generate_network(
@@ -147,11 +105,15 @@ def generate_network(
     quantities = Quantities(automaton, degrees, parameters > 0)
     instructions = Instructions(quantities)
     actions, dependence = Actions(cells := Cells(instructions)), Dependence(automaton)
-    time_vector, zero_vector = (quantities.index[quantities.add()] for _ in range(2))
+    firings, timers = Firings(actions), [automaton.events[index].hazard for index in cells.hazards]
+    time_vector, zero_vector, pending_vector = (quantities.index[quantities.add()] for _ in range(3))
     outputs = {quantities.add(expr): expr for expr in results.values()}
-    guard_places, event_places = _place_events(actions)
-    guard_tables = _guard_tables(actions, dependence, guard_places)
-    tables: dict[str, list[Any]] = _event_tables(actions, zero_vector, event_places) | {
+    events = EventTables(firings, zero_vector)
+    tables: dict[str, list[Any]] = {
+        **events.of_events,
+        "extremes": [cell.number for cell in cells.extremes],
+        "hazards.event": cells.hazards,
+        "hazards.timer": [quantities.index[timer] for timer in timers],
         "cell_code": cells.handles,
         "first_affected": cells.first_affected(),
         "moving": [quantities.index[state] for state in automaton.flows if state not in quantities.integrals],
@@ -160,29 +122,35 @@ def generate_network(
         "outputs": [quantities.index[symbol] for symbol in outputs],
     }
     places = {
-        "start_actions": actions.placed(actions.start()),
-        "window_actions": actions.placed(actions.open_window()),
-        "finish_actions": actions.placed(actions.finish(outputs)),
+        "start_actions": actions.placed(firings.start()),
+        "window_actions": actions.placed(firings.open_window()),
+        "finish_actions": actions.placed(firings.finish(outputs)),
     }
     if (shapes := sum(map(len, instructions.shapes.values()))) > sizes.MOST_SHAPES:
         cause = f"Its expressions have {shapes:,} different shapes, and a network may have {sizes.MOST_SHAPES:,}."
         raise too_large(structure.model, f"{cause} Write alike the nodes that differ only in their numbers.")
     tables |= {"code": instructions.code, "value": quantities.first_values()}
-    tables["term_rows"] = [cells.rows.get(quantity, -1) for quantity in quantities.index]
+    tables["vectors.row"] = [cells.rows.get(quantity, -1) for quantity in quantities.index]
     depth = max(len(tables["clock_event"]) - 1, 1).bit_length()
-    vectors = len(quantities.sensitive) - parameters + len(actions.vectors) + len(tables["moving"]) + 1
+    carried = max((len(event.follows.carried) for event in automaton.events if event.follows), default=0)
+    curves, slides = sum(degree > 1 for degree in cells.guard_degrees), any(guard.slides for guard in automaton.guards)
     has_arrivals = any(test.arrival for event in automaton.events for test in tests_of(event.condition))
     counts = {
         "gradients": parameters,
         "quantities": len(quantities.index),
-        "entries": _entries(vectors, parameters, cells.derivative_degree) if parameters else 1,
+        "entries": _entries(firings, parameters, carried),
         "guards": len(automaton.guards),
-        "curves": sum(degree > 1 for degree in cells.guard_degrees),
+        "curves": curves,
+        "extremes": len(cells.extremes),
+        "has_only_lines": not (curves or has_arrivals or slides or cells.extremes),
+        "has_many_modes": instructions.has_many_modes,
+        "hazard_count": len(timers),
+        "heaps": len(firings.heaps),
+        "carried": carried,
         "order": max([2, *cells.guard_degrees]),
-        "clocks": len(actions.clocks),
+        "clocks": len(firings.clocks),
         "events": len(automaton.events),
         "arrivals": len(automaton.events) * has_arrivals,
-        "tests": max(map(len, tables["event_guards"]), default=1),
         "tables": len(structure.tables),
         "stream_count": len(automaton.draws),
         "count_count": len(automaton.counts),
@@ -199,6 +167,7 @@ def generate_network(
         "first_timer": len(cells.leaves),
         "time_vector": time_vector,
         "zero_vector": zero_vector,
+        "pending_vector": pending_vector,
     }
     return _source(instructions), NetworkLayout(
         sizes={str(kind): size for kind, size in automaton.sizes.items()} | counts | places,
@@ -206,7 +175,7 @@ def generate_network(
         dormant=None,
         redraws=True,
         can_sprint=False,
-        guard_tables=guard_tables,
+        guard_tables=events.of_guards(dependence),
         tables=tables,
         series_rows=[-1] * automaton.sizes[Kind.STATE],
         **shared_layout(structure, dependence),

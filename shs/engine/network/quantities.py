@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.network.layout import KINDS
-from shs.engine.symbolic.automaton import TIME, Automaton, Kind
+from shs.engine.symbolic.automaton import TIME, WINDOW, Automaton, Kind
 from shs.engine.symbolic.degrees import degree
 from shs.engine.symbolic.graphs import Graph
 
@@ -54,9 +54,11 @@ class Quantities:
         assignments = [*self.located.items(), *self.instant.items(), *automaton.initial.items()]
         assignments += [(symbol, way.value) for symbol, draw in automaton.draws.items() for way in draw.recipes]
         assignments += [assignment for event in automaton.events for assignment in event.resets.items()]
+        assignments += [(guard.highest, guard.expr) for guard in automaton.guards if guard.highest]
         for symbol, expr in assignments:
             graph.link(expr.free_symbols, symbol)
         sources = {TIME, *automaton.of_kind(Kind.PARAMETER), *automaton.flows, *automaton.likelihood} - automaton.whole
+        sources |= {WINDOW} if automaton.stops else set()
         if automaton.likelihood:  # hazards keep their times
             sources -= {event.hazard for event in automaton.events}
         return graph.reach(sources)

@@ -7,9 +7,8 @@ from typing import Any
 from sympy import Symbol
 
 from shs.engine.network import sizes
-from shs.engine.network.bodies import GENERATORS
-from shs.engine.symbolic.automaton import VARIATES, Automaton, Event, Origin, tests_of
-from shs.engine.symbolic.size import LARGEST_GENERAL, SLIDES, check_size, size_of
+from shs.engine.symbolic.automaton import Automaton, Event, Origin, tests_of
+from shs.engine.symbolic.size import LARGEST_GENERAL, check_size, size_of
 from shs.model import Model
 
 _KNOWN_FIELDS = {
@@ -20,21 +19,15 @@ _KNOWN_FIELDS = {
     },
     "Event": {
         *("name", "origin", "contexts", "condition", "delay", "absolute", "resets", "move", "hazard", "toggles"),
-        *("continuous", "log_density", "fault"),
+        *("continuous", "log_density", "fault", "stop", "follows", "may_run_back"),
+        *("flips", "boundary", "lets_go", "ends_sliding"),
     },
-    "Test": {"guard", "signs", "arrival"},
-    "Guard": {"expr", "contexts", "snap"},
+    "Test": {"guard", "signs", "arrival", "flips"},
+    "Guard": {"expr", "contexts", "snap", "highest", "slides"},
     "Draw": {"stream", "recipes", "selector"},
     "Recipe": {"value", "requirements", "continuous", "density"},
 }
-_KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.FAULT
-_AS_WRITTEN = {
-    "stop": "'stop'",
-    "follows": "'follows'",
-    "highest": "the highest or lowest value of a path",
-    **dict.fromkeys(("slides", "flips", "boundary", "ends_sliding", "lets_go"), SLIDES),
-    "may_run_back": "a rate that moves between events and might become negative",
-}
+_KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.LATE, Origin.FAULT
 
 
 def _unknown_fields(part: Any) -> Iterator[str]:
@@ -43,26 +36,19 @@ def _unknown_fields(part: Any) -> Iterator[str]:
         default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
         if field.name not in _KNOWN_FIELDS[type(part).__name__] and getattr(part, field.name) != default:
             place = f" (event '{part.name}')" if isinstance(part, Event) else ""
-            yield f"it uses {_AS_WRITTEN.get(field.name, field.name.replace('_', ' '))}{place}"
+            yield f"it uses {field.name.replace('_', ' ')}{place}"
 
 
 def _obstacles(automaton: Automaton, degrees: dict[Symbol, int] | None) -> Iterator[str]:
     if not degrees:
         yield "its states or its conditions are not polynomials in time between events"
     recipes = [recipe for draw in automaton.draws.values() for recipe in draw.recipes]
-    if any(recipe.value.has(*(VARIATES[name] for name in VARIATES.keys() - GENERATORS)) for recipe in recipes):
-        yield "it uses white noise"
     tests = (test for event in automaton.events for test in tests_of(event.condition))
     for part in (automaton, *automaton.guards, *automaton.events, *tests, *automaton.draws.values(), *recipes):
         yield from _unknown_fields(part)
     for event in automaton.events:
         if event.origin not in _KNOWN_ORIGINS:
             yield f"it has events of the kind '{event.origin}'"
-        if len({test.guard for test in tests_of(event.condition)}) > sizes.MOST_TESTS:
-            yield f"the condition of '{event.name}' has more than {sizes.MOST_TESTS} parts"
-    for mode, modes in automaton.modes.items():
-        if len(modes.names) > sizes.MOST_MODES:
-            yield f"'{automaton.variables[mode].label}' has more than {sizes.MOST_MODES} modes"
 
 
 def is_network(model: Model, automaton: Automaton, degrees: dict[Symbol, int] | None) -> bool:

@@ -3,5 +3,3 @@
 FEWEST_EVENTS = 64  # with fewer, the lanes of the general pass are faster
 MOST_SHAPES = 2000
 MOST_NUMBERS = 2**25  # in a row of results
-MOST_MODES = 63  # of one automaton, which are the bits of a word
-MOST_TESTS = 64  # guards in one condition

@@ -6,6 +6,7 @@ from shs.engine import status
 from shs.engine.runtime.intrinsics import ROUND_OFF, Array, Path, called, choose, rarely
 
 INFINITY = np.inf
+RUN_BACK = 1e-9  # of the timer of a hazard, in one step, before its rate counts as negative
 
 
 def finite(value: float) -> bool:

@@ -34,13 +34,18 @@ def next_peak(s: Path, j: int, end: float) -> float:
     return INFINITY
 
 
-def keep_highest(s: Path, j: int, value: float, terms: float, is_sensitive: bool) -> None:
-    """The value is no lower than the highest, and has the derivative `s.dg`. Equals that differ in that are a tie."""
+def raise_highest(s: Path, j: int, value: float, terms: float, differs: bool) -> None:
+    """Equals that differ in their derivatives are a tie."""
     guard = s.guards[j]
-    state, differs = guard.highest, False
+    guard.is_tied = (guard.is_tied or differs) and value <= s.x[guard.highest] + ROUND_OFF * terms
+    s.x[guard.highest] = max(s.x[guard.highest], value)
+
+
+def keep_highest(s: Path, j: int, value: float, terms: float, is_sensitive: bool) -> None:
+    """The value is no lower than the highest, and has the derivative `s.dg`."""
+    state, differs = s.guards[j].highest, False
     for p in range(len(s.tau) if is_sensitive else 0):
         change = choose(abs(s.dg[p]) > 1e3 * ROUND_OFF * s.dg_size[p], s.dg[p], 0.0)
         differs |= abs(change - s.dx[state, p]) > _AGREEMENT * (s.dg_size[p] + abs(s.dx[state, p]))
         s.dx[state, p] = change
-    guard.is_tied = (guard.is_tied or differs) and value <= s.x[state] + ROUND_OFF * terms
-    s.x[state] = max(s.x[state], value)
+    raise_highest(s, j, value, terms, differs)

@@ -34,15 +34,17 @@ def _moves_clock(s: Path, clock: int) -> bool:
     return moves
 
 
+def better_cause(s: Path, j: int, cause: int) -> int:
+    """The guard that times an event is on zero with a slope, and by preference just met. −1 stands for none."""
+    guard = s.guards[max(j, 0)]
+    decides = j >= 0 and guard.on_zero and guard.slope != 0.0 and (cause < 0 or guard.met_at == s.instant)
+    return choose(decides & (not has_just_slid(s, max(j, 0))), j, cause)
+
+
 def deciding_guard(s: Path, event: int) -> int:
-    """The guard that times an event: one on zero with a slope, and by preference one just met. Otherwise −1."""
     cause = -1
     for position in range(s.event_guards.shape[1]):
-        j = s.event_guards[event, position]
-        guard = s.guards[max(j, 0)]
-        decides = j >= 0 and guard.on_zero and guard.slope != 0.0 and (cause < 0 or guard.met_at == s.instant)
-        decides &= not has_just_slid(s, max(j, 0))
-        cause = choose(decides, j, cause)
+        cause = better_cause(s, s.event_guards[event, position], cause)
     return cause
 
 

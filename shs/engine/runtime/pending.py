@@ -8,7 +8,7 @@ from shs.engine import status
 from shs.engine.layout import CARRIED
 from shs.engine.runtime.basics import INFINITY, fail
 from shs.engine.runtime.clocks import NEARLY_OVER, later
-from shs.engine.runtime.intrinsics import Array, Path, called, choose
+from shs.engine.runtime.intrinsics import Array, Hook, Path, called, choose
 
 _DUE, _DUE_LOW, _NEAR, _NUMBER = range(CARRIED)
 
@@ -18,53 +18,74 @@ def _precedes(first: Array, second: Array) -> bool:
     return gap < 0.0 or (gap == 0.0 and first[_NUMBER] < second[_NUMBER])
 
 
-def _copy(source: Array, target: Array) -> None:
+def copy_entry(source: Array, target: Array) -> None:
     for k in range(len(source)):
         target[k] = source[k]
 
 
-def _set_clock(s: Path, heap: int, clock: int) -> None:
-    top = s.pending[0, heap]
+def _set_clock(s: Path, row: Hook, heap: int, clock: int) -> None:
+    top = row(s, heap, 0)
     s.due[clock] = choose(s.heap_size[heap] > 0, top[_DUE], INFINITY)
     s.due_low[clock], s.due_near[clock] = top[_DUE_LOW], top[_NEAR]
-    if s.has_gradients:
-        for p in range(len(s.tau)):
-            s.ddue[clock, p] = top[s.entry_values + p]
+
+
+def will_fire(s: Path, heap: int, clock: int, delay: float, most: int) -> bool:
+    if not delay >= 0.0:
+        fail(s, status.BAD_DELAY, s.clock_event[clock], delay)
+    elif s.heap_size[heap] >= most:
+        fail(s, status.TOO_MANY_PENDING, s.clock_event[clock], float(most))
+    return 0.0 <= delay < INFINITY and s.heap_size[heap] < most
+
+
+def push(s: Path, row: Hook, heap: int, clock: int, delay: float) -> None:
+    """`row(s, heap, slot)` is an entry of the heap, which must have room for one more."""
+    slot = s.heap_size[heap]
+    s.entry[_DUE], s.entry[_DUE_LOW] = later(s, delay)
+    s.entry[_NEAR], s.entry[_NUMBER] = NEARLY_OVER * delay, float(s.events - s.events_at_start)
+    s.heap_size[heap] = slot + 1
+    while slot > 0 and _precedes(s.entry, row(s, heap, (slot - 1) // 2)):
+        copy_entry(row(s, heap, (slot - 1) // 2), row(s, heap, slot))
+        slot = (slot - 1) // 2
+    copy_entry(s.entry, row(s, heap, slot))
+    _set_clock(s, row, heap, clock)
+
+
+def _earlier_child(s: Path, row: Hook, heap: int, slot: int, last: int) -> int:
+    child = 2 * slot + 1
+    return child + (child + 1 < last and _precedes(row(s, heap, child + 1), row(s, heap, child)))
+
+
+def pop(s: Path, row: Hook, heap: int, clock: int) -> None:
+    copy_entry(row(s, heap, 0), s.entry)
+    slot, last = 0, max(s.heap_size[heap] - 1, 0)
+    s.heap_size[heap] = last
+    child = _earlier_child(s, row, heap, slot, last)
+    while child < last and _precedes(row(s, heap, child), row(s, heap, last)):
+        copy_entry(row(s, heap, child), row(s, heap, slot))
+        slot = child
+        child = _earlier_child(s, row, heap, slot, last)
+    copy_entry(row(s, heap, last), row(s, heap, slot))
+    _set_clock(s, row, heap, clock)
+
+
+def _row(s: Path, heap: int, slot: int) -> Array:
+    return s.pending[slot, heap]
+
+
+def _set_due_derivative(s: Path, heap: int, clock: int) -> None:
+    for p in range(len(s.tau) * s.has_gradients):
+        s.ddue[clock, p] = s.pending[0, heap, s.entry_values + p]
 
 
 @called
 def add_pending(s: Path, heap: int, clock: int, delay: float, most: int) -> None:
-    slot = s.heap_size[heap]
-    if not delay >= 0.0:
-        fail(s, status.BAD_DELAY, s.clock_event[clock], delay)
-    elif slot >= most:
-        fail(s, status.TOO_MANY_PENDING, s.clock_event[clock], float(most))
-    elif delay < INFINITY and slot < s.room:
-        s.entry[_DUE], s.entry[_DUE_LOW] = later(s, delay)
-        s.entry[_NEAR], s.entry[_NUMBER] = NEARLY_OVER * delay, float(s.events - s.events_at_start)
-        s.heap_size[heap] = slot + 1
-        s.outgrown |= slot + 1 == s.room
-        while slot > 0 and _precedes(s.entry, s.pending[(slot - 1) // 2, heap]):
-            _copy(s.pending[(slot - 1) // 2, heap], s.pending[slot, heap])
-            slot = (slot - 1) // 2
-        _copy(s.entry, s.pending[slot, heap])
-        _set_clock(s, heap, clock)
-
-
-def _earlier_child(s: Path, heap: int, slot: int, last: int) -> int:
-    child = 2 * slot + 1
-    return child + (child + 1 < last and _precedes(s.pending[child + 1, heap], s.pending[child, heap]))
+    if will_fire(s, heap, clock, delay, most) and s.heap_size[heap] < s.room:
+        push(s, _row, heap, clock, delay)
+        s.outgrown |= s.heap_size[heap] == s.room
+        _set_due_derivative(s, heap, clock)
 
 
 @called
 def take_pending(s: Path, heap: int, clock: int) -> None:
-    _copy(s.pending[0, heap], s.entry)
-    slot, last = 0, max(s.heap_size[heap] - 1, 0)
-    s.heap_size[heap] = last
-    child = _earlier_child(s, heap, slot, last)
-    while child < last and _precedes(s.pending[child, heap], s.pending[last, heap]):
-        _copy(s.pending[child, heap], s.pending[slot, heap])
-        slot = child
-        child = _earlier_child(s, heap, slot, last)
-    _copy(s.pending[last, heap], s.pending[slot, heap])
-    _set_clock(s, heap, clock)
+    pop(s, _row, heap, clock)
+    _set_due_derivative(s, heap, clock)

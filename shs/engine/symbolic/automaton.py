@@ -121,7 +121,7 @@ class Event:
     resets: dict[Symbol, Expr] = field(default_factory=dict)
     move: tuple[Symbol, Expr] | None = None  # a mode variable and its new value
     hazard: Symbol | None = None  # the timer state of a `rate` event
-    may_run_back: bool = False  # that timer, since the rate moves and might become negative
+    may_run_back: Condition | None = None  # that timer, where a rate that moves is negative
     toggles: bool = False
     continuous: bool = False  # a switch whose branches meet
     flips: list[tuple[int, int]] = field(default_factory=list)  # a boundary's guard, and the one here that is like it

@@ -249,7 +249,7 @@ class _Lowering:
         if not rate.xreplace(real).is_nonnegative:
             negative = self.along_flow.guards.test(rate, SIGNS["<"], context)
             if self.automaton.moves(rate):  # steps end at its zeros, where round-off may leave it below 0 for a moment
-                event.may_run_back = True
+                event.may_run_back = negative
             else:
                 fault = self.automaton.require("negative_rate", NEGATIVE_RATE_MESSAGE.format(event=f"'{event.name}'"))
                 self.automaton.events.append(Event(event.name, Origin.FAULT, {context}, negative, fault=fault))

@@ -7,8 +7,9 @@ from shs.engine.layout import AT_KINK, TIE
 from shs.engine.network.runtime.sparse import add_present, discard_sum, settled, store
 from shs.engine.network.runtime.watching import doubt_guard
 from shs.engine.runtime.basics import note
+from shs.engine.runtime.chatter import has_just_slid
 from shs.engine.runtime.clocks import AT_HORIZON, is_due
-from shs.engine.runtime.instants import AGREEMENT, deciding_guard, guard_delay
+from shs.engine.runtime.instants import AGREEMENT, better_cause, guard_delay
 from shs.engine.runtime.intrinsics import Array, Hook, Path, called, rarely
 
 
@@ -17,7 +18,7 @@ def _stands_out(found: Array, power: int) -> bool:
 
 
 @called
-def _sum_stands_out(s: Path, first: int, last: int) -> bool:
+def sum_stands_out(s: Path, first: int, last: int) -> bool:
     stands_out = False
     for k in range(s.summed_count):
         for power in range(first, last + 1):
@@ -38,7 +39,7 @@ def check_kink(s: Path) -> None:
 def _moves_clock(s: Path, clock: int) -> bool:
     add_present(s, s.timers[clock].vector, 1.0)
     add_present(s, s.time_vector, -1.0)
-    moves = _sum_stands_out(s, 0, 0)
+    moves = sum_stands_out(s, 0, 0)
     discard_sum(s)
     return moves
 
@@ -62,11 +63,11 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
             j = s.unchecked[k]
             guard, watch = s.guards[j], s.watches[j]
             watch.is_unchecked = False
-            if guard.on_zero and guard.used_at != s.instant and not s.notes[TIE].seen:
+            if guard.on_zero and guard.used_at != s.instant and not (s.notes[TIE].seen or has_just_slid(s, j)):
                 perform(s, watch.derivative, data)
-                if _sum_stands_out(s, 0, 0):
+                if sum_stands_out(s, 0, 0):
                     first = min(first, j)
-                watch.is_cleared = not _sum_stands_out(s, 0, s.derivative_degree)
+                watch.is_cleared = not sum_stands_out(s, 0, s.derivative_degree)
                 discard_sum(s)
         s.unchecked_count = 0
         if first < len(s.guards):
@@ -83,7 +84,7 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
     def time_by_guard(s: Path, j: int, data: Array) -> None:
         guard = s.guards[j]
         perform(s, s.watches[j].derivative, data)
-        if rarely(s.fired and guard.used_at != s.instant) and _sum_stands_out(s, 0, 0):
+        if rarely(s.fired and guard.used_at != s.instant) and sum_stands_out(s, 0, 0):
             note(s, TIE, j, -1)
         guard.used_at = s.instant
         if s.summed_count:
@@ -105,7 +106,9 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
                 add_present(s, s.timers[clock].vector, 1.0)
                 _store_time_derivative(s)
         elif s.zero_count:
-            j = deciding_guard(s, event)
+            j, tested = -1, s.event_guards[event]
+            for k in range(s.code[tested]):
+                j = better_cause(s, s.code[tested + 1 + k], j)
             if j >= 0:
                 time_by_guard(s, j, data)
         if s.zero_count + s.due_count > 1:

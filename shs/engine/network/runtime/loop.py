@@ -3,6 +3,7 @@
 from shs.engine import status
 from shs.engine.layout import AT_END, NEW_PATH, NEW_WINDOW, RESUME
 from shs.engine.network.runtime import windows
+from shs.engine.network.runtime.highest import await_all, note_tied_extremes, observe
 from shs.engine.network.runtime.instants import instant_rules
 from shs.engine.network.runtime.motion import catch_up_all
 from shs.engine.network.runtime.queues import exclude, first_member, first_word, forget_word, schedule
@@ -52,7 +53,7 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
             s.event = pick(s, s.first_affected[cell])
             is_found = cell == s.cell_count
             if not is_found and cell >= s.first_waiting and not s.is_recorded:
-                is_found = s.event < s.first_affected[cell] and s.event_is_untimed[s.event]
+                is_found = s.event < s.first_affected[cell] and s.event_may_pass[s.event]
         s.first_waiting = s.cell_count
 
     def snap(s: Path, data: Array) -> None:
@@ -63,25 +64,36 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
                 guard.slack = 0.0
         s.met_count = 0
 
+    def fire(s: Path, event: int, data: Array) -> None:
+        if s.has_extremes and (event >= s.first_user_event or not s.fired):  # or else a switch may be out of date
+            observe(s)
+        remember(s, event)
+        count_firing(s, event)
+        s.fired, s.just_stepped, s.elapsed = True, False, 0.0
+        s.first_waiting = s.code[s.event_actions[event]]
+        perform(s, s.event_actions[event] + 1, data)
+
     def act(s: Path, data: Array) -> None:
         """Fire the first event that is due, or else let time pass."""
         event = s.event
-        if rarely(s.guard_not_finite >= 0 and event >= s.first_user_event):  # no jump or switch is left to mend it
+        if s.has_extremes and s.entered != s.no_event:
+            event, s.entered = s.entered, s.no_event
+        elif rarely(s.guard_not_finite >= 0 and event >= s.first_user_event):  # no jump or switch is left to mend it
             fail(s, status.GUARD_NOT_FINITE, s.guard_not_finite, 0.0)
         elif event == s.no_event:
+            if s.has_extremes:
+                observe(s)
             if s.has_gradients:
                 leave_instant(s, data)
             event = step(s)
         else:
             if s.has_gradients:
                 enter_event(s, event, data)
+            if s.has_extremes and s.met_count != 0:  # a look comes first, so that what is observed has been snapped
+                event, s.entered = s.no_event, event
             snap(s, data)
         if event != s.no_event and s.status == status.RUNNING:
-            remember(s, event)
-            count_firing(s, event)
-            s.fired, s.just_stepped, s.elapsed = True, False, 0.0
-            s.first_waiting = s.code[s.event_actions[event]]
-            perform(s, s.event_actions[event] + 1, data)
+            fire(s, event, data)
 
     @called
     def begin_window(s: Path, thetas: Array, data: Array) -> None:
@@ -91,6 +103,8 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
             perform(s, s.start_actions, data)
         s.start, s.phase = s.t, RESUME
         windows.open_window(s, is_new_path)
+        if s.has_extremes:
+            await_all(s)
         perform(s, s.window_actions, data)
         s.due[end] = end_of_window(s)
         schedule(s, end, s.due[end])
@@ -100,13 +114,20 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
         s.phase = NEW_WINDOW
         catch_up_all(s)
         if is_warming(s):
+            if s.has_stopped:
+                fail(s, status.STOPPED_EARLY, 0, s.warmup)
             return
+        if s.has_extremes and not s.has_stopped:
+            await_all(s)
+            observe(s)
         if s.events - s.events_at_start > s.most_events:
             fail(s, status.GIVEN_UP, 0, 0.0)
         if s.has_gradients:
             check_ties(s, AT_END, True, data)  # an event at the horizon that θ moves is a tie too
             windows.store_integrals(s)
         if not s.unreported:
+            if s.has_extremes:
+                note_tied_extremes(s)
             perform(s, s.finish_actions, data)
             windows.report(s, results)
         go_on(s)
@@ -121,7 +142,7 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
             s.just_stepped, s.arrived = False, -1
             if rarely(s.t >= s.due[len(s.due) - 1] * (1.0 - AT_HORIZON) and s.status == status.RUNNING):
                 end_window(s, data, results)
-            passes -= 1
+            passes -= not s.has_extremes or s.entered == s.no_event
         if s.status > status.DONE or s.is_recorded:
             catch_up_all(s)
 

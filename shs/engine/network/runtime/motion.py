@@ -124,7 +124,7 @@ def reset_derivative(s: Path, state: int) -> bool:
 
 
 @called
-def _shift_total(s: Path, row: int, change: float) -> None:
+def shift_total(s: Path, row: int, change: float) -> None:
     start = s.vectors[s.time_vector].start
     for place in range(start, start + s.vectors[s.time_vector].length):
         add_term(s.totals[row, s.entries[place].parameter], 0, change * s.entries[place].terms[0])
@@ -138,7 +138,7 @@ def set_integrand(s: Path, term: int, degree: int, value: float) -> bool:
     if s.has_gradients and s.time_moves and s.vectors[term].row >= 0:
         jump = _usable(terms[0]) - _usable(value)
         if abs(jump) > ROUND_OFF * (abs(_usable(earlier)) + abs(_usable(value))):
-            _shift_total(s, s.vectors[term].row, jump)
+            shift_total(s, s.vectors[term].row, jump)
     return set_term(s, term, 0, value)
 
 

@@ -84,6 +84,13 @@ def discard_sum(s: Path) -> None:
     s.summed_count = 0
 
 
+def has_room(s: Path, entries: int) -> bool:
+    """If not, the path fails."""
+    if s.entries_used + entries >= len(s.entries):
+        fail(s, status.OUT_OF_ROOM, 0, 0.0)
+    return s.entries_used + entries < len(s.entries)
+
+
 @called
 def make_room(s: Path, vector: int, length: int) -> None:
     """What the vector held is lost."""
@@ -91,12 +98,11 @@ def make_room(s: Path, vector: int, length: int) -> None:
     while room < length:
         room *= GROWTH
     room = min(room, len(s.sums))
-    if s.entries_used + room >= len(s.entries):
-        fail(s, status.OUT_OF_ROOM, 0, 0.0)
-        discard_sum(s)
-    else:
+    if has_room(s, room):
         s.vectors[vector].start, s.vectors[vector].room = s.entries_used, room
         s.entries_used += room
+    else:
+        discard_sum(s)
 
 
 @called

@@ -1,6 +1,7 @@
 """Lets time pass, up to the first timer or the first root of a guard."""
 
 from shs.engine.layout import TIE
+from shs.engine.network.runtime.hazards import check_hazards
 from shs.engine.network.runtime.motion import catch_up_all
 from shs.engine.network.runtime.queues import include, last_key, schedule, take_first
 from shs.engine.network.runtime.watching import place_near_timer
@@ -88,6 +89,8 @@ def step(s: Path) -> int:
         leaf = _gather(s, leaf)
     wait = remaining(s, leaf)
     if wait > 0.0:
+        if s.hazard_count and s.doubted_count:
+            check_hazards(s, wait)
         move_time(s, wait, leaf, False)
         s.elapsed += wait
         if rarely(s.may_overflow):

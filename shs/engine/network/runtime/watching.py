@@ -1,12 +1,13 @@
 """Keeps the verdicts of `shs.engine.runtime.guards` and the timers current, without looking at those that are far off.
 
 A guard is judged when what it reads changes, when time comes near its root, and after each step while it is on zero
-and could leave. The leaves of the tree are the cells whose guards move, then the timers, and last the end of the window.
+and could leave. The leaves of the tree are the cells whose guards move, the timers, and the end of the window.
 """
 
 from shs.engine.network.runtime.motion import time_since
 from shs.engine.network.runtime.queues import bits_at, include, offer_events, schedule, unschedule
 from shs.engine.runtime.basics import INFINITY
+from shs.engine.runtime.chatter import rest_on_zero
 from shs.engine.runtime.clocks import AT_HORIZON, SAME_TIME, is_due, later, remaining
 from shs.engine.runtime.guards import carry_curves, find_curve_roots, watch_curve, watch_level, watch_line
 from shs.engine.runtime.intrinsics import ROUND_OFF, Path, called, choose, rarely
@@ -15,7 +16,13 @@ _EARLY_FOR_LINES, _EARLY_FOR_CURVES = 1e-9, 1e-6  # a guard is looked at from th
 
 
 def is_in(s: Path, at: int) -> bool:
-    """Whether a mode variable has one of some values. `code` holds the variable, and a bit for each value."""
+    """Whether a mode variable has one of some values. `code` holds the variable, and a bit for each value.
+
+    With many modes, it holds the place of those bits instead.
+    """
+    if s.has_many_modes:
+        mode = int(s.mode[s.code[at]])
+        return (int(s.code[s.code[at + 1] + (mode >> 5)]) >> (mode & 31)) & 1 != 0
     return (bits_at(s, at + 1) >> s.mode[s.code[at]]) & 1 != 0
 
 
@@ -72,7 +79,7 @@ def _list_zero(s: Path, j: int) -> None:
 
 def _pass_on(s: Path, j: int, old_side: float) -> None:
     guard = s.guards[j]
-    s.clear_side[j] = choose(guard.on_zero, 0, choose(guard.side > 0.0, 1, -1))
+    s.clear_side[j] = choose(guard.sign == 0.0, 0, choose(guard.side > 0.0, 1, -1))
     if guard.on_zero:
         _list_zero(s, j)
     if guard.on_zero or not old_side * guard.side > 0.0:
@@ -96,6 +103,14 @@ def _rejudge_level(s: Path, j: int, value: float, size: float) -> None:
 def judge_level(s: Path, j: int, value: float, size: float) -> None:
     if not _is_as_before(s, j, value, ROUND_OFF * size):
         _rejudge_level(s, j, value, size)
+
+
+@called
+def judge_sliding(s: Path, j: int, value: float) -> None:
+    old_side = s.guards[j].side
+    _forget(s, j)
+    rest_on_zero(s, j, value)
+    _pass_on(s, j, old_side)
 
 
 def open_leaf(s: Path) -> None:

@@ -1,6 +1,7 @@
 """The start of a path, and the two ends of a window. Only these touch the whole network."""
 
 from shs.engine import status
+from shs.engine.network.runtime.motion import shift_total
 from shs.engine.network.runtime.queues import NEVER, include, include_all
 from shs.engine.network.runtime.sparse import make_room, store, sum_of_total
 from shs.engine.runtime.basics import fail, finite
@@ -12,7 +13,9 @@ from shs.engine.runtime.random import seed_stream
 def clear(s: Path, thetas: Array) -> None:
     restart_path(s, thetas)
     s.zero_count = s.due_count = s.listed_count = s.unchecked_count = s.near_count = s.near_checked = 0
-    s.guard_not_finite, s.may_overflow = -1, False
+    s.guard_not_finite, s.may_overflow, s.entered = -1, False, s.no_event
+    for heap in range(len(s.heap_size)):
+        s.heap_size[heap] = 0
     for node in range(len(s.tree)):
         s.tree[node] = NEVER
     for clock in range(len(s.due)):
@@ -69,6 +72,9 @@ def open_window(s: Path, is_new_path: bool) -> None:
 
 
 def store_integrals(s: Path) -> None:
+    """Where an event has stopped the path, θ moves their upper end."""
+    for k in range(s.term_count * s.time_moves):
+        shift_total(s, s.vectors[s.integrands[k]].row, s.motions[s.integrands[k]].terms[0])
     for row in range(s.integral_count):
         sum_of_total(s, row)
         store(s, s.integrals[row])

@@ -142,3 +142,60 @@ def reactions(seed, nodes, horizon=6):
     w.add("events", "swaps", {"rate": f"0.05 * ({total})", "reset": {"s0": "s1", "s1": "s0"}})
     w.file["metrics"] = {"all": f"mean({total})", "crowded": "mean(1 if s0 > s1 else 0)", "last": "final(s2)"}
     return w.model()
+
+
+def hedging(seed, nodes, horizon=8):
+    """Machines that make stock up to a level and slide along it, while each draws on an earlier one."""
+    w, names = _Writer(seed, horizon), range(nodes)
+    for i in names:
+        level, most = w.parameter(f"level{i}", 0.3, 1), w.parameter(f"most{i}", 1.5, 2.5)
+        up = w.add("inputs", f"up{i}", {"levels": [1, 0], "durations": [_exponential(3), _exponential(0.4)]})
+        demand = w.add("inputs", f"demand{i}", {"jumps": _uniform(0.2, 1.8), "every": _exponential(1)})
+        target = level if i == 0 or w.random() < 0.6 else f"{level} + x{w.randrange(i)} / 2"
+        w.add("states", f"x{i}", w.number(0, 0.2))
+        w.add("define", f"made{i}", f"{most} * {up} if x{i} < {target} else 0")
+        w.add("flow", f"x{i}", f"made{i} - {demand}")
+        if i and w.random() < 0.5:
+            w.file["flow"][f"x{w.randrange(i)}"] += f" - 0.3 * made{i}"
+        if w.random() < 0.5:
+            spoils = {"after": w.parameter(f"life{i}", 1.5, 3), "reset": {f"x{i}": f"x{i} - {w.number(0.1, 0.4)}"}}
+            w.add("events", f"spoils{i}", spoils)
+    w.file["metrics"] = {
+        "cost": f"mean({' + '.join(f'abs(x{i})' for i in names)})",
+        "made": f"integral({' + '.join(f'made{i}' for i in names)})",
+        "top": f"max(x{nodes - 1})",
+    }
+    return w.model()
+
+
+def supply(seed, nodes, horizon=8):
+    """Stores whose orders are under way for a while. The path stops when any runs far short. Some have noise."""
+    w, names = _Writer(seed, horizon), range(nodes)
+    for i in names:
+        full = w.parameter(f"full{i}", 1, 1.5)
+        w.file["states"] |= {f"stock{i}": full, f"position{i}": full}
+        demand = _signal(w, f"demand{i}", 2)
+        noise = w.random() < 0.25 and w.add("inputs", f"noise{i}", {"noise": "white", "step": 0.5})
+        w.file["flow"] |= {f"stock{i}": f"-{demand}" + f" + 0.2 * {noise}" * bool(noise), f"position{i}": f"-{demand}"}
+        orders = {"when": f"position{i} <= {w.parameter(f'low{i}', 0.4, 0.8)}", "reset": {f"position{i}": full}}
+        if i:
+            supplier = f"stock{w.randrange(i)}"
+            orders["reset"][supplier] = f"{supplier} - 0.1 * ({full} - position{i})"
+        w.add("events", f"orders{i}", orders)
+        lead = w.add("inputs", f"lead{i}", _exponential(w.parameter(f"wait{i}", 0.5, 2)))
+        comes = {"follows": f"orders{i}", "after": lead, "carry": {f"lot{i}": f"{full} - position{i}", f"sent{i}": "t"}}
+        comes |= {"reset": {f"stock{i}": f"stock{i} + lot{i}"}} | w.choice([{}, {"from": "open"}])
+        shuts = {"from": "open", "rate": w.choice([0.2, f"0.1 * position{i}", f"0.2 + 0.07 * stock{i}"]), "to": "shut"}
+        events = {f"comes{i}": comes, f"shuts{i}": shuts, f"opens{i}": {"from": "shut", "after": 0.5, "to": "open"}}
+        w.add("automata", f"store{i}", {"modes": {"open": {}, "shut": {}}, "events": events})
+    short = w.parameter("short", 1.5, 3.5)
+    w.add("events", "fails", {"when": " or ".join(f"stock{i} < -{short}" for i in names), "stop": True})
+    total = " + ".join(f"stock{i}" for i in names)
+    w.file["metrics"] = {
+        "held": f"mean({total})",
+        "lasted": "duration",
+        "worst": f"min({total})",
+        "swing": "max(position0 * (t - stock1)) - min(position1)",
+        "waits": "total(t - sent0, comes0) + final(stock0)",
+    }
+    return w.model()

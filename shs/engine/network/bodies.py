@@ -77,11 +77,12 @@ def _verdict(f: Formulas, expr: Expr, watch: Watch) -> list[str]:
     return [*f.take_lines(), f"judge_level(s, j, {value}, {size})"]
 
 
-def _unless_sliding(f: Formulas, expr: Expr, verdict: list[str], positions: range) -> list[str]:
+def _unless_sliding(f: Formulas, expr: Expr, watch: Watch, positions: range) -> list[str]:
     if not positions:
-        return verdict
+        return _verdict(f, expr, watch)
     slides = " + ".join(f"s.mode[{f.operand(position)}]" for position in positions)
-    return when(f"{slides} == 0", verdict) + block("else:", [f"judge_sliding(s, j, {f.code(expr)})"])
+    lines = f.take_lines() + when(f"{slides} == 0", _verdict(f, expr, watch))
+    return lines + block("else:", [f"judge_sliding(s, j, {f.code(expr)})"])
 
 
 def _judged(
@@ -96,7 +97,7 @@ def _judged(
         active, position = is_active(f, watch.activity, position)
         lines += [f"j = {f.operand(position)}", *["leave_curve(s, j)"] * (watch.degree > 1)]
         slides = range(position + 1, position + 1 + watch.slides)
-        lines += when(active, [*_unless_sliding(f, expr, _verdict(f, expr, watch), slides), *then])
+        lines += when(active, [*_unless_sliding(f, expr, watch, slides), *then])
         lines += block("else:", ["forget_guard(s, j)"] * bool(active))
         position = slides.stop
     return lines + ["close_leaf(s, leaf)"] * move, position

@@ -175,8 +175,8 @@ class Cells:
                     self._cells_by_mode[mode].append((index, cases))
             self._listen(cell)
             for guard in (guard for guard in cell.guards if self.quantities.is_sensitive(guard.expr)):
-                modes = (mode for context in guard.contexts for mode, _ in context)
-                self._last_tying |= dict.fromkeys((*guard.expr.free_symbols, *modes), index)
+                deciding = (mode for context in guard.contexts for mode, _ in context)
+                self._last_tying |= dict.fromkeys((*guard.expr.free_symbols, *deciding), index)
         for number, event in enumerate(self.automaton.events):
             modes = {mode for context in event.contexts for mode, _ in context}
             for mode in (modes | {event.move[0]} if event.toggles and event.move else modes) if event.condition else ():

@@ -116,7 +116,8 @@ class Firings:
         automaton, actions, drawn = self.automaton, self.actions, set[Symbol]()
         if event.fault is not None:
             return actions.statement("fail(s, status.UNMET, {}, 0.0)", event.fault)
-        words = self._rest([*event.ends_sliding, *(event.changed if event.lets_go else ())])
+        words = actions.statement("observe_all(s)") if event.stop and self.cells.extremes else []
+        words += self._rest([*event.ends_sliding, *(event.changed if event.lets_go else ())])
         words += actions.prepare([*event.resets.values(), *(event.move[1:] if event.move else ())], drawn)
         if event.log_density is not None:
             words += actions.prepare([event.log_density])

@@ -9,6 +9,7 @@ from shs.engine.runtime.roots import first_root, size_at, value_at
 
 _PAST_A_TURN = 1.0 + 1e-7
 _AGREEMENT = 1e-7  # of two derivatives, relative to their terms
+_NOISE = 1e3 * ROUND_OFF
 
 
 @called
@@ -34,6 +35,14 @@ def next_peak(s: Path, j: int, end: float) -> float:
     return INFINITY
 
 
+def parts_equals(s: Path, p: int, gap: float, size: float, terms: float) -> bool:
+    """Whether a gap between the derivatives of two equal values is more than round-off.
+
+    It is not if doubling the parameter would hardly part them. `size` is that of its terms, and `terms` that of theirs.
+    """
+    return (abs(gap) > _AGREEMENT * size) & ((s.theta[p] == 0.0) | (abs(gap * s.theta[p]) > _NOISE * terms))
+
+
 def raise_highest(s: Path, j: int, value: float, terms: float, differs: bool) -> None:
     """Equals that differ in their derivatives are a tie."""
     guard = s.guards[j]
@@ -45,7 +54,7 @@ def keep_highest(s: Path, j: int, value: float, terms: float, is_sensitive: bool
     """The value is no lower than the highest, and has the derivative `s.dg`."""
     state, differs = s.guards[j].highest, False
     for p in range(len(s.tau) if is_sensitive else 0):
-        change = choose(abs(s.dg[p]) > 1e3 * ROUND_OFF * s.dg_size[p], s.dg[p], 0.0)
-        differs |= abs(change - s.dx[state, p]) > _AGREEMENT * (s.dg_size[p] + abs(s.dx[state, p]))
+        change = choose(abs(s.dg[p]) > _NOISE * s.dg_size[p], s.dg[p], 0.0)
+        differs |= parts_equals(s, p, change - s.dx[state, p], s.dg_size[p] + abs(s.dx[state, p]), terms)
         s.dx[state, p] = change
     raise_highest(s, j, value, terms, differs)

@@ -6,11 +6,10 @@ at its peaks and at the end of the window.
 
 from shs.engine import status
 from shs.engine.layout import AT_KINK, TIE
-from shs.engine.network.runtime.instants import sum_stands_out
 from shs.engine.network.runtime.motion import add_shift, catch_up
 from shs.engine.network.runtime.sparse import add_present, discard_sum, store
 from shs.engine.runtime.basics import fail, finite, note
-from shs.engine.runtime.extremes import raise_highest
+from shs.engine.runtime.extremes import parts_equals, raise_highest
 from shs.engine.runtime.intrinsics import ROUND_OFF, Path, called
 
 
@@ -32,7 +31,9 @@ def _observe(s: Path, j: int) -> None:
         if s.has_gradients:
             _add_derivative(s, own)
             add_present(s, highest, -1.0)
-            differs = sum_stands_out(s, 0, 0)
+            for k in range(s.summed_count):
+                gap = s.sums[s.summed[k]]
+                differs |= parts_equals(s, s.summed[k], gap.terms[0], gap.sizes[0], terms)
             discard_sum(s)
             _add_derivative(s, own)
             store(s, highest)
@@ -65,6 +66,12 @@ def observe(s: Path) -> None:
 def await_all(s: Path) -> None:
     for k in range(len(s.extremes)):
         _await(s, s.extremes[k])
+
+
+@called
+def observe_all(s: Path) -> None:
+    await_all(s)
+    observe(s)
 
 
 def note_tied_extremes(s: Path) -> None:

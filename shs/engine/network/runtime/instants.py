@@ -18,7 +18,7 @@ def _stands_out(found: Array, power: int) -> bool:
 
 
 @called
-def sum_stands_out(s: Path, first: int, last: int) -> bool:
+def _sum_stands_out(s: Path, first: int, last: int) -> bool:
     stands_out = False
     for k in range(s.summed_count):
         for power in range(first, last + 1):
@@ -39,7 +39,7 @@ def check_kink(s: Path) -> None:
 def _moves_clock(s: Path, clock: int) -> bool:
     add_present(s, s.timers[clock].vector, 1.0)
     add_present(s, s.time_vector, -1.0)
-    moves = sum_stands_out(s, 0, 0)
+    moves = _sum_stands_out(s, 0, 0)
     discard_sum(s)
     return moves
 
@@ -65,9 +65,9 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
             watch.is_unchecked = False
             if guard.on_zero and guard.used_at != s.instant and not (s.notes[TIE].seen or has_just_slid(s, j)):
                 perform(s, watch.derivative, data)
-                if sum_stands_out(s, 0, 0):
+                if _sum_stands_out(s, 0, 0):
                     first = min(first, j)
-                watch.is_cleared = not sum_stands_out(s, 0, s.derivative_degree)
+                watch.is_cleared = not _sum_stands_out(s, 0, s.derivative_degree)
                 discard_sum(s)
         s.unchecked_count = 0
         if first < len(s.guards):
@@ -84,7 +84,7 @@ def instant_rules(perform: Hook) -> tuple[Hook, Hook, Hook]:
     def time_by_guard(s: Path, j: int, data: Array) -> None:
         guard = s.guards[j]
         perform(s, s.watches[j].derivative, data)
-        if rarely(s.fired and guard.used_at != s.instant) and sum_stands_out(s, 0, 0):
+        if rarely(s.fired and guard.used_at != s.instant) and _sum_stands_out(s, 0, 0):
             note(s, TIE, j, -1)
         guard.used_at = s.instant
         if s.summed_count:

@@ -3,7 +3,7 @@
 from shs.engine import status
 from shs.engine.layout import AT_END, NEW_PATH, NEW_WINDOW, RESUME
 from shs.engine.network.runtime import windows
-from shs.engine.network.runtime.highest import await_all, note_tied_extremes, observe
+from shs.engine.network.runtime.highest import await_all, note_tied_extremes, observe, observe_all
 from shs.engine.network.runtime.instants import instant_rules
 from shs.engine.network.runtime.motion import catch_up_all
 from shs.engine.network.runtime.queues import exclude, first_member, first_word, forget_word, schedule
@@ -118,8 +118,7 @@ def network_loop(update: Hook, holds: Hook, perform: Hook) -> Hook:
                 fail(s, status.STOPPED_EARLY, 0, s.warmup)
             return
         if s.has_extremes and not s.has_stopped:
-            await_all(s)
-            observe(s)
+            observe_all(s)
         if s.events - s.events_at_start > s.most_events:
             fail(s, status.GIVEN_UP, 0, 0.0)
         if s.has_gradients:

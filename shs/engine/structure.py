@@ -53,7 +53,7 @@ def arguments_of_statistics(model: Model) -> dict[Expr, str]:
 
 def inner_terms(model: Model) -> dict[str, Expr]:
     """What kernels give after the metrics: each summary that is not itself a metric, and what statistics take."""
-    exprs = [*metrics_of(model).values()]
+    exprs = dict.fromkeys(metrics_of(model).values())
     terms: dict[str, Expr] = {f"term {k}": call for k, call in enumerate(summaries_in(exprs), 1) if call not in exprs}
     return terms | {name: argument for argument, name in arguments_of_statistics(model).items()}
 

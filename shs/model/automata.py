@@ -39,6 +39,7 @@ class AutomataReader:
         self.events: dict[str, Event] = {}
         self.entries = {"flow": Entries(), "define": Entries()}
         self._followers: dict[str, dict[str, Node]] = {}
+        self._led: set[str | None] = set()  # the followers that are known to be in no circle
 
     def read(self, top: dict[str, Node]) -> None:
         self._entries(top, None)
@@ -78,11 +79,11 @@ class AutomataReader:
                 expr = self.context.expression(node, what, Role.FLOW, (mode[0], (mode[1],)))
                 entries.by_mode.setdefault(name, {})[mode[1]] = expr
 
-    def _mode(self, node: Node, names: tuple[str, ...]) -> int:
+    def _mode(self, node: Node, names: dict[str, int]) -> int:
         name = self.context.word(node, "a mode")
         if name not in names:
             raise node.error(f"unknown mode '{name[:60]}'.{suggestion(name, names) or ' There are no modes here.'}")
-        return names.index(name)
+        return names[name]
 
     def _automaton(self, automaton: str, parts: dict[str, Node]) -> None:
         modes = parts["modes"].mapping("'modes'") if "modes" in parts else {}
@@ -90,9 +91,9 @@ class AutomataReader:
             if not name.isprintable() or len(name) > 200:
                 raise node.key_error(f"{name[:60]!r} is not a valid name for a mode.")
             self._entries(node.mapping(f"mode '{name}'", ("flow", "define")), (automaton, position))
-        names = tuple(modes)
+        names = {name: position for position, name in enumerate(modes)}
         initial = self._mode(parts["initial"], names) if "initial" in parts else 0
-        self.automata[automaton] = Modes(names or ("always",), initial)
+        self.automata[automaton] = Modes(tuple(names) or ("always",), initial)
         for name, node in parts["events"].mapping("'events'").items() if "events" in parts else ():
             check_name(name, node)
             if name in self.events or self.context.kinds.get(name) == "signal":
@@ -100,7 +101,7 @@ class AutomataReader:
                 raise node.key_error(f"'{name}' is already {other}. The names of events are global.")
             self.events[name] = self._event(name, node, automaton, names)
 
-    def _event(self, name: str, node: Node, automaton: str, names: tuple[str, ...]) -> Event:
+    def _event(self, name: str, node: Node, automaton: str, names: dict[str, int]) -> Event:
         what = f"event '{name}'"
         parts = node.mapping(what, (*_TRIGGERS, "from", "to", "reset", "stop", "follows", *_OF_FOLLOWERS))
         triggers = [key for key in _TRIGGERS if key in parts]
@@ -112,12 +113,13 @@ class AutomataReader:
         if len(triggers) != 1:
             found = " and ".join(f"'{key}'" for key in triggers) or "none"
             raise node.key_error(f"{what} needs exactly one trigger of 'when', 'after' and 'rate', and has {found}.")
-        sources = tuple(range(len(names) or 1))
         if "from" in parts:
             listed = parts["from"].value if isinstance(parts["from"].value, list) else [parts["from"]]
             if not listed:
                 raise parts["from"].error(f"'from' of {what} lists no mode.")
             sources = tuple(sorted({self._mode(item, names) for item in listed}))
+        else:
+            sources = tuple(range(len(names) or 1))
         trigger, modes = triggers[0], (automaton, sources)
         role = Role.INSTANT if trigger == "after" else Role.CONTINUOUS
         expr: Expr = Number(0.0)
@@ -143,9 +145,11 @@ class AutomataReader:
             written = parts["follows"].text("'follows'")[:60]
             hint = suggestion(written, self.events.keys() - {name}) or " Name one under 'events'."
             raise parts["follows"].error(f"unknown event '{written}'.{hint}")
-        chain = {name: None}
-        while (ahead := self.events[[*chain][-1]].follows) in self.events and ahead not in chain:
-            chain[ahead or ""] = None
+        chain, ahead = {name: None}, event.follows
+        while ahead in self.events and ahead not in chain and ahead not in self._led:
+            chain[ahead], ahead = None, self.events[ahead].follows
+        if ahead not in chain:
+            self._led.update(chain)
         if ahead == name:
             raise parts["follows"].error(
                 f"{' follows '.join(map(repr, [*chain, name][:20]))}, so it never fires. "

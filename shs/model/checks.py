@@ -54,10 +54,18 @@ class NameChecker:
         definitions: dict[str, ByMode],
     ) -> None:
         self.context, self.reader, self.inputs = context, reader, inputs
+        self._signals = {name: k for k, (name, value) in enumerate(inputs.items()) if isinstance(value, Signal)}
         self.changing: dict[str, set[str]] = {}  # for each definition, what makes it change along a path
         for name, by_mode in definitions.items():
             modes = {f"the mode of {by_mode.automaton}"} if by_mode.automaton else set()
-            self.changing[name] = modes | self._changing(by_mode.cases)
+            self.changing[name] = self._foremost(modes | self._changing(by_mode.cases))
+
+    def _foremost(self, causes: set[str]) -> set[str]:
+        """The few that decide the checks and are named in their messages."""
+        first = sorted(causes - {"t"})[:1]
+        moving = sorted(filter(self._moves, causes))[:1]
+        last_signal = sorted(causes & self._signals.keys(), key=self._signals.__getitem__)[-1:]
+        return {*first, *moving, *last_signal, *(causes & {"t"})}
 
     def _changing(self, exprs: Iterable[Expr]) -> set[str]:
         found: set[str] = set()
@@ -74,9 +82,8 @@ class NameChecker:
         for use in self.context.uses:
             if use.role is not Role.METRIC:
                 self.check_expression(use.expr, use)
-        signals = [name for name, value in self.inputs.items() if isinstance(value, Signal)]
-        for position, name in enumerate(signals):
-            if (used := self._drawn_from(name)) and (later := sorted(used.intersection(signals[position:]))):
+        for name, position in self._signals.items():
+            if later := sorted(used for used in self._drawn_from(name) if self._signals.get(used, -1) >= position):
                 raise self.context.declarations[name].error(
                     f"the first draw of '{name}' would use the signal '{later[0]}' before that has a value. "
                     "A signal may draw only on the signals listed above it."

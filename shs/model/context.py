@@ -42,7 +42,7 @@ class Context:
     uses: list[Use] = field(default_factory=list)
     warnings: list[Caveat] = field(default_factory=list)
     data_files: list[Path] = field(default_factory=list)
-    numbers: list[str] = field(default_factory=list)  # the names of parameters and constants
+    vectors: dict[str, list[str]] = field(default_factory=dict)  # of parameters and constants, with their members
 
     def declare(self, name: str, kind: str, node: Node) -> None:
         check_name(name, node)
@@ -50,13 +50,13 @@ class Context:
             first = self.declarations[name]
             raise node.key_error(f"'{name}' is already a {self.kinds[name]}, at {first.key_place or first.place}.")
         self.kinds[name], self.declarations[name] = kind, node
-        if kind in ("parameter", "constant"):
-            self.numbers.append(name)
+        if kind in ("parameter", "constant") and (member := re.fullmatch(r"(.+)_[0-9]+", name)):
+            self.vectors.setdefault(member[1], []).append(name)
 
     def parse(self, node: Node, what: str, condition: bool = False) -> Expr:
         text = node.text(what, "a condition" if condition else "a number or an expression")
         return parse(
-            text, node.place, condition=condition, indices=node.indices, constants=self.constants, declared=self.numbers
+            text, node.place, condition=condition, indices=node.indices, constants=self.constants, vectors=self.vectors
         )
 
     def expression(

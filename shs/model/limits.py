@@ -6,6 +6,7 @@ VALUES = 200_000  # YAML values, after aliases and templates are expanded
 EXPRESSION_CHARACTERS = 20_000
 EXPRESSION_TERMS = 20_000  # after sums are expanded
 EXPRESSION_DEPTH = 50
+WRITTEN_OUT_DEPTH = 300  # of a constraint on θ, with its definitions in place
 EXPONENT = 1000  # the product of nested literal exponents
 MAGNITUDE = 1e308  # constants and overrides stay below it
 FEW_PARAMETERS = 32  # not a refusal: with more, no default costs a run for each, and tables are summarized

@@ -1,11 +1,14 @@
 """Reads and checks the metrics, the objective and the constraints."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 
 from shs.errors import suggestion
+from shs.model import limits
 from shs.model.checks import NameChecker
 from shs.model.context import Context, Role, Use, check_name
+from shs.model.definitions import FixedDefinitions
 from shs.model.document import Node
 from shs.model.expressions import (
     DURATION,
@@ -33,6 +36,10 @@ class MetricReader:
         self._fixed = {name for name, kind in context.kinds.items() if kind != "sequence" and checker.is_fixed(name)}
         self._of_one_path: set[str] = set()
         self._across_paths: set[str] = set()
+        self._read_at: dict[str | None, set[str]] = defaultdict(set)  # the names that each event's reset uses
+        for name, event in self.events.items():
+            self._read_at[name].update(*map(names, event.resets.values()))
+            self._read_at[event.follows].update(*map(names, (event.expr, *event.carry.values())))
 
     def read(self, top: dict[str, Node]) -> dict[str, Expr]:
         nodes = dict(top["metrics"].mapping("'metrics'"))
@@ -56,10 +63,7 @@ class MetricReader:
         return self.metrics
 
     def constraints(self, node: Node, definitions: dict[str, ByMode]) -> tuple[Constraint, ...]:
-        def written_out(name: str) -> Expr:
-            return substitute(definitions[name].cases[0], written_out) if name in definitions else Name(name)
-
-        constraints = []
+        constraints, fixed = [], FixedDefinitions(definitions)
         for number, item in enumerate([] if node.value is None else node.items("'constraints'"), 1):
             written = self.context.expression(item, "a constraint", Role.METRIC, condition=True)
             if not is_call(written, "<=", ">="):
@@ -69,8 +73,13 @@ class MetricReader:
             excess = difference(*condition.args[:: 1 if condition.op == "<=" else -1])
             if self.metrics.keys() & names(excess) or any(is_call(p, *SUMMARIES, *STATISTICS) for p in walk(excess)):
                 constraints.append(Constraint(to_text(condition), excess, f"constraint {number}"))
+            elif whole := fixed.written_out(excess):
+                constraints.append(Constraint(to_text(condition), whole, None))
             else:
-                constraints.append(Constraint(to_text(condition), substitute(excess, written_out), None))
+                raise item.error(
+                    f"with its definitions written out, the constraint is over the limit of {limits.VALUES} terms or "
+                    f"{limits.WRITTEN_OUT_DEPTH} levels. Write it with fewer definitions, as with sum(...)."
+                )
         return tuple(constraints)
 
     def _checked(self, use: Use, later: Collection[str] = ()) -> Expr:
@@ -121,11 +130,8 @@ class MetricReader:
         fired = self.events[event]
         seen = replace(use, role=Role.INSTANT, modes=(fired.automaton, fired.sources), carried=(*fired.carry,))
         self.checker.check_expression(call.args[0], seen, in_metric=True)
-        followers = [other for other in self.events.values() if other.follows == event]
-        exprs = [*fired.resets.values(), *(expr for each in followers for expr in (each.expr, *each.carry.values()))]
-        drawn = {name for expr in exprs for name in names(expr)}
         for name in names(call.args[0]):
-            if self.context.kinds.get(name) == "sequence" and name not in drawn:
+            if self.context.kinds.get(name) == "sequence" and name not in self._read_at[event]:
                 raise use.node.error(
                     f"a metric never draws, and the reset of '{event}' does not use the sequence '{name}'. "
                     f"Use it there first, as in reset: {{last_{name}: {name}}} with a state of that name."

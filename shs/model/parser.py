@@ -59,14 +59,14 @@ def parse(
     condition: bool = False,
     indices: Mapping[str, float] | None = None,
     constants: Mapping[str, float] | None = None,
-    declared: Collection[str] = (),
+    vectors: Mapping[str, Collection[str]] | None = None,
 ) -> Expr:
     """Parse a number-valued expression or a condition.
 
-    `indices` and `constants` give the values of subscripts, and `declared` has the members of vectors.
+    `indices` and `constants` give the values of subscripts, and `vectors` has the members of each.
     """
     parser = Parser(text, place, indices or {}, constants or {})
-    parser.declared = declared
+    parser.vectors = vectors or {}
     return parser.whole(condition)
 
 
@@ -86,7 +86,7 @@ class Parser:
             raise self.error(f"the expression is over the limit of {limits.EXPRESSION_CHARACTERS} characters")
         self.tokens = [*_TOKEN.findall(text), ""]
         self.position = self.depth = self.terms = 0
-        self.declared: Collection[str] = ()
+        self.vectors: Mapping[str, Collection[str]] = {}
 
     def error(self, cause: str, hint: str = "") -> InputError:
         shown = " ".join(self.text[:80].split()) + "..." * (len(self.text) > 80)
@@ -222,11 +222,7 @@ class Parser:
             self.expect("]")
             return Call("list", listed)
         vector = self.peek()
-        members = sorted(
-            (int(name[len(vector) + 1 :]), name)
-            for name in self.declared
-            if re.fullmatch(rf"{re.escape(vector)}_[0-9]+", name)
-        )
+        members = sorted((int(name[len(vector) + 1 :]), name) for name in self.vectors.get(vector, ()))
         if not members:
             raise self.unexpected("a list such as [0, 1], or the name of a vector of parameters or constants,")
         self.position += 1

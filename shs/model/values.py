@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -33,9 +33,13 @@ def _as_list(value: object) -> list[object] | None:
 def spread(overrides: Mapping[str, object], group: str, kind: str, known: Collection[str]) -> dict[str, float]:
     """Overrides by full name. A vector's name takes a list, or one number for all its components."""
     found: dict[str, float] = {}
+    vectors = defaultdict(list)
+    for key in known if any(name not in known for name in overrides) else ():
+        if member := re.fullmatch(r"(.+)_\d+", key):
+            vectors[member[1]].append(key)
     for name, value in overrides.items():
         setting = f"{group}.{name}"
-        members = [name] if name in known else [key for key in known if re.fullmatch(rf"{re.escape(name)}_\d+", key)]
+        members = [name] if name in known else vectors[name]
         if not members:
             hint = suggestion(name, known) or f" The model has no {kind}s."
             raise InputError(f"{setting}: unknown {kind} '{name}'.{hint}")
@@ -59,7 +63,7 @@ def _components(name: str, node: Node) -> Iterator[tuple[str, Node]]:
 def read_constants(node: Node, overrides: Mapping[str, object], context: Context, expander: Expander) -> None:
     """Each constant is overridden as it is read, since later ones may be computed from it or counted by it."""
     node.mapping("'constants'")
-    components: Counter[str] = Counter()
+    lists = {name: iter(listed) for name, value in overrides.items() if (listed := _as_list(value)) is not None}
     for key, entry in expander.entries(node, {}):
         for name, item in _components(key, entry):
             context.declare(name, "constant", item)
@@ -67,9 +71,7 @@ def read_constants(node: Node, overrides: Mapping[str, object], context: Context
             value: object = written
             vector, _, index = name.rpartition("_")
             if index.isdecimal() and vector in overrides and vector not in context.constants:
-                listed = _as_list(overrides[vector])
-                value = overrides[vector] if listed is None else [*listed[components[vector] :], value][0]
-                components[vector] += 1
+                value = next(lists[vector], value) if vector in lists else overrides[vector]
             is_overridden = name in overrides or value is not written
             setting = f"constants.{name}" if is_overridden else f"{item.place}: constant {name}"
             context.constants[name] = finite_number(overrides.get(name, value), setting)

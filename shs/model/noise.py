@@ -1,6 +1,7 @@
 """White noise stands only in flows and only linearly. This finds what multiplies it."""
 
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 
 from shs.model.context import Role, Use
 from shs.model.document import Node
@@ -21,9 +22,10 @@ def noisy_names(noises: Iterable[str], definitions: dict[str, ByMode]) -> set[st
 
 def check_noise(uses: Iterable[Use], noisy: Collection[str], formulas: Collection[Node]) -> None:
     """`formulas` are the inputs that are expressions, and so definitions."""
+    defining = set(map(id, formulas))
     for use in uses if noisy else ():
         if name := next((name for name in names(use.expr) if name in noisy), None):
-            if use.role is not Role.FLOW and not any(use.node is node for node in formulas):
+            if use.role is not Role.FLOW and id(use.node) not in defining:
                 raise use.node.error(
                     f"'{name}' holds white noise, which has no value at an instant and can stand only in a flow. "
                     f"Give a state the flow '{name}', and use that state here."
@@ -45,18 +47,24 @@ def _not_linear(expr: Expr, noisy: Collection[str]) -> Expr | None:
     return next(filter(None, (_not_linear(expr.args[place], noisy) for place in places)), None)
 
 
-def factor_name(definition: str, noise: str) -> str:
-    return f"{definition} per {noise}"
+def factors_by_mode(written: ByMode, known: Mapping[str, dict[str, Expr]]) -> dict[str, ByMode]:
+    """What multiplies each noise that it holds. `known` has the same for the names that hold any."""
+    cases = [_factors(case, known) for case in written.cases]
+    noises = dict.fromkeys(noise for case in cases for noise in case)
+    return {noise: ByMode(tuple(case.get(noise, ZERO) for case in cases), written.automaton) for noise in noises}
 
 
-def factor(expr: Expr, noise: str, noisy: Collection[str]) -> Expr:
-    """What multiplies one noise. `noisy` has the names that hold it, and a definition's factor has a name too."""
-    if not any(name in noisy for name in names(expr)):
-        return ZERO
+def _factors(expr: Expr, known: Mapping[str, dict[str, Expr]]) -> dict[str, Expr]:
     if not isinstance(expr, Call):
-        return Number(1.0) if expr == Name(noise) else Name(factor_name(to_text(expr), noise))
-    parts = [factor(part, noise, noisy) for part in expr.args]
-    if expr.op in ("*", "if"):
-        kept = [(expr.op == "*" or not place) and part == ZERO for place, part in enumerate(parts)]
-        parts = [old if keeps else new for old, new, keeps in zip(expr.args, parts, kept, strict=True)]
-    return Call(expr.op, tuple(parts))
+        return known.get(expr.name, {}) if isinstance(expr, Name) else {}
+    places: dict[str, dict[int, Expr]] = defaultdict(dict)
+    for place, part in enumerate(expr.args):
+        for noise, factor in _factors(part, known).items():
+            places[noise][place] = factor
+    if expr.op == "+":
+        return {noise: Call("+", (*found.values(),)) for noise, found in places.items()}
+    others = expr.args if expr.op == "*" else (expr.args[0], ZERO, ZERO)[: len(expr.args)]
+    return {
+        noise: Call(expr.op, tuple(found.get(place, other) for place, other in enumerate(others)))
+        for noise, found in places.items()
+    }

@@ -1,6 +1,6 @@
 """A model in the paper's form: states with flows, guards, and events with resets. Clocks and hazards are timers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
@@ -208,6 +208,9 @@ class Automaton:
     moving: set[Symbol] = field(default_factory=lambda: {TIME})  # whatever can change between events
     sizes: dict[Kind, int] = field(default_factory=lambda: dict.fromkeys(Kind, 0))
 
+    def __post_init__(self) -> None:
+        self._requirement_numbers = {requirement: number for number, requirement in enumerate(self.requirements)}
+
     def add(self, kind: Kind, label: str) -> Symbol:
         """A new symbol. Its name is a number, so that no text of the user's is ever code."""
         symbol = Symbol(f"{kind}{self.sizes[kind]}")
@@ -224,9 +227,10 @@ class Automaton:
         return state
 
     def require(self, code: str, message: str) -> int:
-        if (code, message) not in self.requirements:
+        if (code, message) not in self._requirement_numbers:
+            self._requirement_numbers[code, message] = len(self.requirements)
             self.requirements.append((code, message))
-        return self.requirements.index((code, message))
+        return self._requirement_numbers[code, message]
 
     def require_of_draw(self, draw: Symbol, text: str) -> int:
         remedy = "Keep its arguments in range, with bounds or max(...)."
@@ -251,11 +255,13 @@ class Automaton:
         known = (symbol for symbol in set(symbols) if symbol in self.variables)
         return sorted(known, key=lambda symbol: (self.variables[symbol].kind, self.variables[symbol].index))
 
-    def needed(self, exprs: Iterable[Expr], definitions: dict[Symbol, Expr]) -> list[Symbol]:
-        """The definitions that `exprs` use, directly or not, each after those that it uses."""
+    def needed(
+        self, exprs: Iterable[Expr], definitions: dict[Symbol, Expr], known: Container[Symbol] = ()
+    ) -> list[Symbol]:
+        """The definitions that `exprs` use, directly or through any but the `known`, each after those that it uses."""
         waiting, wanted = [*exprs], set[Symbol]()
         while waiting:
-            new = {symbol for symbol in waiting.pop().free_symbols if symbol in definitions} - wanted
+            new = {each for each in waiting.pop().free_symbols if each in definitions and each not in known} - wanted
             wanted |= new
             waiting += [definitions[symbol] for symbol in new]
         return self.ordered(wanted)

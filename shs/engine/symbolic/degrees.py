@@ -64,8 +64,14 @@ def hides_poles(automaton: Automaton) -> bool:
     Sums, products and quotients pass it rightly, or not at all.
     """
     poles = [getattr(sympy, name) for name, function in FUNCTIONS.items() if function.has_poles]
+    with_poles: set[Symbol] = set()
+
+    def has_pole(expr: Expr) -> bool:
+        return expr.has(*poles) or not with_poles.isdisjoint(expr.free_symbols)
+
     for symbol, expr in automaton.located.items():
-        poles += [symbol] * expr.has(*poles)
+        if has_pole(expr):
+            with_poles.add(symbol)
     exprs = [*automaton.located.values(), *automaton.flows.values(), *(guard.expr for guard in automaton.guards)]
     calls = (call for expr in exprs for call in expr.atoms(Function) if not isinstance(call, Pick))
-    return any(part.has(*poles) for call in calls for part in call.args)
+    return any(has_pole(part) for call in calls for part in call.args)

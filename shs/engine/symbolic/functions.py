@@ -1,13 +1,21 @@
 """The symbolic functions that sympy lacks, or would rewrite in ways that floating point does not allow."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 
 import sympy
 from sympy import Expr, Function
+from sympy.printing.str import StrPrinter
 
 from shs.model.functions import SMOOTH
 
 LARGEST_PRODUCT_POWER = 8  # higher whole powers are treated like fractional ones
+FEW = 8  # noises or boundaries that affect one expression: with more, it is lowered in a form that shares work
+LONG = 150  # parts of an expression: no work on a longer one may be repeated for each of its symbols
+_MOST_EXPANDED = 30  # operations
+_MOST_ORDERED = 40  # terms
+_MOST_TRIED = 8  # symbols to solve a guard for
 
 
 class Pick(Function):
@@ -155,20 +163,44 @@ def smooth(op: str, parts: list[Expr]) -> Expr:
     return expr
 
 
-def solved(expr: Expr, symbol: Expr) -> Expr | None:
-    """The value of `symbol` that makes `expr` zero, if `expr` is a multiple of it plus other terms."""
-    rest, term = expr.as_independent(symbol, as_Add=True)
-    factor, remainder = term.as_independent(symbol, as_Add=False)
-    return -rest / factor if remainder == symbol else None
+def is_short(expr: Expr, parts: int = LONG) -> bool:
+    """Whether it has at most that many parts. No more of them are looked at."""
+    found = [expr]
+    for part in found:
+        if len(found) + len(part.args) > parts:
+            return False
+        found += part.args
+    return True
+
+
+class Printer(StrPrinter):
+    """Sympy's order of terms takes time in the square of their number, so a long sum gets a simpler one."""
+
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        return super()._as_ordered_terms(expr, order) if len(expr.args) <= _MOST_ORDERED else [*expr.args]
+
+
+def solutions(expr: Expr, symbols: Iterable[Expr]) -> Iterator[tuple[Expr, Expr]]:
+    """Each symbol of which `expr` is a multiple plus other terms, with the value that makes `expr` zero."""
+    factors = [factor for term in sympy.Add.make_args(expr) for factor in sympy.Mul.make_args(term)]
+    plain, uses = set(factors), Counter(symbol for factor in factors for symbol in factor.free_symbols)
+    for symbol in symbols:
+        if symbol in plain and uses[symbol] == 1:
+            rest, term = expr.as_independent(symbol, as_Add=True)
+            yield symbol, -rest / term.as_independent(symbol, as_Add=False)[0]
 
 
 def vanishes_with(expr: Expr, guard: Expr) -> bool:
     """Whether `expr` is seen to be 0 wherever `guard` is."""
-    if expr == 0 or (expr / guard).is_number:
+    if expr == 0:
         return True
-    for symbol in sorted(guard.free_symbols & expr.free_symbols, key=str):
-        if (value := solved(guard, symbol)) is not None:
-            there = expr.xreplace({symbol: value}).replace(Power, sympy.Pow)
-            if there.is_zero or (there.count_ops() < 30 and there.expand(multinomial=False).is_zero):
-                return True
+    if len(guard.args) > _MOST_EXPANDED + 2 and is_short(expr, len(guard.args) - 2):  # it cannot cancel each term
+        return False
+    if (expr / guard).is_number:
+        return True
+    shared = sorted(guard.free_symbols & expr.free_symbols, key=str)
+    for symbol, value in itertools.islice(solutions(guard, shared), _MOST_TRIED):
+        there = expr.xreplace({symbol: value}).replace(Power, sympy.Pow)
+        if there.is_zero or (there.count_ops() < _MOST_EXPANDED and there.expand(multinomial=False).is_zero):
+            return True
     return False

@@ -1,12 +1,22 @@
 """Graphs of cause and effect."""
 
+import functools
+import operator
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any
 
 
 def positions(bits: int) -> Iterator[int]:
     """Of the bits that are set."""
-    return (position for position, digit in enumerate(f"{bits:b}"[::-1]) if digit == "1")
+    while bits:
+        lowest = bits & -bits
+        bits ^= lowest
+        yield lowest.bit_length() - 1
+
+
+def union(marks: Mapping[Any, int], nodes: Iterable[Hashable]) -> int:
+    return functools.reduce(operator.or_, (marks.get(node, 0) for node in nodes), 0)
 
 
 class Graph:

@@ -1,10 +1,16 @@
 """Turns comparisons into guards that have a slope where they are met, shared among all who watch them."""
 
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import TypeVar
+
 import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.symbolic.automaton import ALWAYS, Automaton, Context, Event, Guard, Origin, Test
-from shs.engine.symbolic.functions import Pick, Power, solved
+from shs.engine.symbolic.functions import Pick, Power, Printer, is_short, solutions
+
+Case = TypeVar("Case", bound=Hashable)
 
 
 def _without_repeats(expr: Expr) -> Expr:
@@ -34,7 +40,16 @@ def simplest(expr: Expr, signs: frozenset[int]) -> tuple[Expr, frozenset[int]]:
         return simplest(rest.base, (signs - {-1}) | ({-1} if 1 in signs else set()))
     factors = [f.base if f.is_Pow and f.exp > 0 and f.exp.is_odd else f for f in sympy.Mul.make_args(rest)]
     rest = sympy.Mul(*factors)
-    return (-rest, frozenset(-sign for sign in signs)) if rest.could_extract_minus_sign() else (rest, signs)
+    return (-rest, frozenset(-sign for sign in signs)) if _looks_negative(rest) else (rest, signs)
+
+
+def _looks_negative(expr: Expr) -> bool:
+    """Of a sum and its negative, just one does. Sympy settles a draw by sorting terms, which is slow in a long sum."""
+    if is_short(expr) or not expr.is_Add:
+        return bool(expr.could_extract_minus_sign())
+    balance = sum(1 if term.could_extract_minus_sign() else -1 for term in expr.args)
+    first = min(expr.args, key=lambda term: sympy.default_sort_key(term.as_coeff_Mul()[1]))
+    return bool(balance > 0 if balance else first.could_extract_minus_sign())
 
 
 class GuardTable:
@@ -56,20 +71,29 @@ class GuardTable:
         places = [(guard.expr, context) for guard in automaton.guards for context in guard.contexts]
         for expr in (*automaton.located.values(), *automaton.flows.values()):
             places += _cases(expr, ALWAYS)
+        seen = set[tuple[Expr, Expr, Context]]()
         for expr, context in places:
-            for power in sorted(expr.atoms(Power), key=str):
+            for power in sorted(expr.atoms(Power), key=Printer().doprint):
                 if not automaton.moves(power.args[1]):
-                    self._add_edge(power.args[0], power.args[1], context)
+                    self._add_edges_of(power.args[0], power.args[1], context, seen)
         for index, guard in enumerate(automaton.guards):
             if guard.edge is not None:
                 arrives = Test(index, frozenset({0}), arrival=True)
                 automaton.events.append(Event(f"edge {index}", Origin.EDGE, set(guard.contexts), arrives))
 
-    def _add_edge(self, base: Expr, exponent: Expr, context: Context) -> None:
-        for factor in filter(self.automaton.moves, sympy.Mul.make_args(base)):
-            if factor in self.automaton.located:
-                for case, within in _cases(self.automaton.located[factor], context):
-                    self._add_edge(case, exponent, within)
+    def _add_edges_of(
+        self, base: Expr, exponent: Expr, context: Context, seen: set[tuple[Expr, Expr, Context]]
+    ) -> None:
+        waiting = [(base, context)]
+        while waiting:
+            factor, context = waiting.pop()
+            if (factor, exponent, context) in seen or not self.automaton.moves(factor):
+                continue
+            seen.add((factor, exponent, context))
+            if factor.is_Mul:
+                waiting += [(part, context) for part in factor.args[::-1]]
+            elif factor in self.automaton.located:
+                waiting += _cases(self.automaton.located[factor], context)[::-1]
             elif not (factor.is_Pow and factor.exp < 0):
                 guard = self.automaton.guards[self.test(factor, frozenset({0}), context).guard]
                 if guard.edge is None or (exponent - guard.edge).is_negative:
@@ -81,9 +105,7 @@ class GuardTable:
         for guard in (guard for guard in automaton.guards if not guard.highest):
             moving = guard.expr.free_symbols & automaton.moving
             if len(moving) == 1 or (guard.edge is not None and moving <= automaton.flows.keys()):
-                for state in automaton.ordered(moving & automaton.flows.keys()):
-                    if guard.snap is None and (value := solved(guard.expr, state)) is not None:
-                        guard.snap = state, value
+                guard.snap = next(solutions(guard.expr, automaton.ordered(moving & automaton.flows.keys())), None)
 
 
 def within(context: Context, mode: Symbol, values: frozenset[int]) -> Context:
@@ -93,8 +115,14 @@ def within(context: Context, mode: Symbol, values: frozenset[int]) -> Context:
 
 def branches(expr: Expr) -> dict[Expr, frozenset[int]]:
     """The distinct cases of a `Pick`, each with the values of the selector that give it."""
-    cases = expr.args[1:]
-    return {case: frozenset(k for k, other in enumerate(cases) if other == case) for case in dict.fromkeys(cases)}
+    return places_of(expr.args[1:])
+
+
+def places_of(cases: Iterable[Case]) -> dict[Case, frozenset[int]]:
+    places = defaultdict(list)
+    for place, case in enumerate(cases):
+        places[case].append(place)
+    return {case: frozenset(found) for case, found in places.items()}
 
 
 def _cases(expr: Expr, context: Context) -> list[tuple[Expr, Context]]:

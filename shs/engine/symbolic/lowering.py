@@ -32,9 +32,9 @@ from shs.engine.symbolic.automaton import (
 )
 from shs.engine.symbolic.diffusion import Diffusion
 from shs.engine.symbolic.functions import SIGNS, Lookup, Pick
+from shs.engine.symbolic.guards import places_of
 from shs.engine.symbolic.metrics import MetricLowering
 from shs.engine.symbolic.recipes import recipe
-from shs.engine.symbolic.size import SLIDES, check_size
 from shs.engine.symbolic.sliding import Sliding
 from shs.engine.symbolic.translation import AlongFlow, AtInstant, where_zero
 from shs.model import Model, schema
@@ -73,7 +73,7 @@ class _Lowering:
         if for_score:
             self.likelihood()
         if slides:
-            Sliding(self.along_flow, lambda: check_size(self.model, automaton, SLIDES)).add()
+            Sliding(self.along_flow, self.model).add()
         self.along_flow.guards.add_edges()
         self.along_flow.guards.add_snaps()
         automaton.events.sort(key=lambda event: list(Origin).index(event.origin))
@@ -120,10 +120,7 @@ class _Lowering:
     def by_mode(self, by_mode: schema.ByMode, translate: Callable[[tree.Expr, Context], Expr]) -> Expr:
         cases = by_mode.cases
         translated = {
-            case: translate(
-                case, self.context(by_mode.automaton, frozenset(k for k, other in enumerate(cases) if other == case))
-            )
-            for case in dict.fromkeys(cases)
+            case: translate(case, self.context(by_mode.automaton, modes)) for case, modes in places_of(cases).items()
         }
         if by_mode.automaton is None:
             return translated[cases[0]]
@@ -234,8 +231,8 @@ class _Lowering:
         return event
 
     def while_feasible(self, written: schema.Event, flow: Expr) -> Expr:
-        modes = range(len(self.model.automata[written.automaton].names))
-        return Pick(self.mode_of[written.automaton], *(flow if mode in written.sources else ZERO for mode in modes))
+        modes, sources = range(len(self.model.automata[written.automaton].names)), set(written.sources)
+        return Pick(self.mode_of[written.automaton], *(flow if mode in sources else ZERO for mode in modes))
 
     def hazard(self, event: Event, written: schema.Event, context: Context) -> None:
         """A timer that starts from an Exp(1) draw and runs down at the hazard rate while the event is feasible."""

@@ -32,7 +32,7 @@ class MetricLowering:
     ) -> None:
         self.model, self.automaton, self.events = model, at_instant.automaton, events
         self.along_flow, self.at_instant, self.seen_by = along_flow, at_instant, seen_by
-        self.diffusion = diffusion
+        self.diffusion, self.stops = diffusion, self.automaton.stops
         self.known: dict[tree.Expr, Expr] = {}
         self.arguments: dict[tree.Expr, Expr] = {}  # of statistics
 
@@ -123,4 +123,4 @@ class MetricLowering:
             Guard(sign * self.along_flow(argument) + self.diffusion.margin(argument), {ALWAYS}, highest=highest)
         )
         last = automaton.finals[highest] = self.at_instant.define(label, sign * self.at_instant(argument), inline=False)
-        return sign * (Kink(Pick(STOPPED, -1, last - highest), highest, last) if automaton.stops else highest)
+        return sign * (Kink(Pick(STOPPED, -1, last - highest), highest, last) if self.stops else highest)

@@ -1,21 +1,21 @@
 """Symbolic expressions in the model's own names, for people to read."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
 from sympy import Expr, Symbol
 from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
 from shs.engine.symbolic.automaton import WINDOW, Automaton, Origin
 from shs.engine.symbolic.equations import TAU
-from shs.engine.symbolic.functions import Required, number
+from shs.engine.symbolic.functions import Printer, Required, number
 from shs.engine.symbolic.guards import branches
 
 RELATIONS = {(-1,): "<", (-1, 0): "<=", (0,): "==", (0, 1): ">=", (1,): ">", (-1, 1): "!="}
 
 
-class Namer(StrPrinter):
+class Namer(Printer):
     """`numbers` gives the values of the constants that stand for the numbers of inputs."""
 
     def __init__(self, automaton: Automaton, numbers: Mapping[str, float] | None = None) -> None:
@@ -32,7 +32,7 @@ class Namer(StrPrinter):
             self.labels[symbol.name] = label
 
     def __call__(self, expr: Expr) -> str:
-        shown = expr.xreplace(self.numbers | dict.fromkeys(expr.atoms(Required), number(0)))
+        shown = expr.xreplace(ChainMap(dict.fromkeys(expr.atoms(Required), number(0)), self.numbers))
         return str(self.doprint(shown)).replace("**", "^")
 
     def _print_Symbol(self, symbol: Symbol) -> str:

@@ -1,7 +1,5 @@
 """How each kind of source makes its value from standard random variates."""
 
-import itertools
-
 import sympy
 from sympy import Expr
 
@@ -76,7 +74,9 @@ def _choice(choice: Weighted, at_instant: AtInstant) -> Recipe:
     if isinstance(choice.weights, Table):
         return Recipe(in_row(Search(choice.weights.index, UNIFORM)))
     weights = [at_instant(weight) for weight in choice.weights]
-    sums = [at_instant.define("weights", total) for total in itertools.accumulate(weights)]
+    sums: list[Expr] = []
+    for weight in weights:
+        sums.append(at_instant.define("weights", sympy.Add(*sums[-1:], weight)))
     row = sympy.Add(*(holds(UNIFORM * sums[-1] - total, SIGNS[">"]) for total in sums[:-1]))
     valid = sympy.Mul(holds(sums[-1], SIGNS[">"]), *(holds(weight, SIGNS[">="]) for weight in weights))
     logarithm = sympy.log(Pick(row, *weights)) - sympy.log(sums[-1])

@@ -5,192 +5,156 @@ f⁻ + a (f⁺ − f⁻), where f± is the whole flow as it would be on that sid
 several boundaries come from one linear system. The mode ends when a side lets go, or an event moves the guard.
 """
 
-import functools
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import replace
 
 import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.layout import SLIDING
-from shs.engine.symbolic.automaton import (
-    ALWAYS,
-    TIME,
-    Condition,
-    Context,
-    Event,
-    Kind,
-    Logic,
-    ModeVariable,
-    Origin,
-    Test,
-    tests_of,
-)
+from shs.engine.symbolic.automaton import ALWAYS, TIME, Condition, Event, Kind, Logic, ModeVariable, Origin, Test
+from shs.engine.symbolic.boundaries import OFF, ON, Boundaries, Boundary, guards_of
 from shs.engine.symbolic.equations import directional
-from shs.engine.symbolic.functions import SIGNS, Pick, vanishes_with
-from shs.engine.symbolic.graphs import Graph
+from shs.engine.symbolic.functions import FEW, SIGNS, Pick
+from shs.engine.symbolic.graphs import positions, union
 from shs.engine.symbolic.guards import within
 from shs.engine.symbolic.naming import Namer
+from shs.engine.symbolic.size import too_large
+from shs.engine.symbolic.slopes import Slopes
+from shs.engine.symbolic.terms import Terms
 from shs.engine.symbolic.translation import AlongFlow, holds
+from shs.model import Model
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
-OFF, ON = frozenset({0}), frozenset({1})
-
-
-@dataclass(eq=False)
-class _Boundary:
-    guard: int
-    alike: dict[int, Expr]  # the guards that are 0 on it, each with what has its sign on the upper side
-    switches: list[Event]  # that test those
-    affected: set[Symbol] = field(default_factory=set)  # the switches' variables, and all that depends on them
-    mode: Symbol = field(init=False)
-    name: str = field(init=False)
-
-    @property
-    def context(self) -> Context:
-        return within(ALWAYS, self.mode, ON)
+MOST_COUPLINGS = 100_000  # expressions that exist because boundaries affect one another
+COUPLINGS_EACH = 50  # and so many more for each boundary and each moving state
+Rows = dict[Boundary, dict[Boundary, Expr]]  # a matrix, in which an entry that is left out is 0
 
 
 class Sliding:
-    """`check_size` is called before the work for a boundary, which grows faster than their number."""
-
-    def __init__(self, along_flow: AlongFlow, check_size: Callable[[], None]) -> None:
+    def __init__(self, along_flow: AlongFlow, model: Model) -> None:
         self.along_flow, self.automaton, self.define = along_flow, along_flow.automaton, along_flow.define
-        self.switches = [event for event in self.automaton.events if event.origin is Origin.SWITCH]
-        self.located, self.check_size = dict(self.automaton.located), check_size
+        self.model, self.boundaries = model, Boundaries(self.automaton)
+        self.located, self.found = self.boundaries.located, self.boundaries.found
+        self.allowance = MOST_COUPLINGS + COUPLINGS_EACH * (len(self.found) + len(self.automaton.flows))
 
     def add(self) -> None:
-        if not (boundaries := self._boundaries()):
+        if not self.found:
             return
-        automaton = self.automaton
-        for boundary in boundaries:
-            self._add_mode(boundary)
-        tangled = self._tangled(boundaries)
-        plain = {
-            state: self.define(f"flow of {automaton.variables[state].label}", flow)
-            for state, flow in automaton.flows.items()
-            if any(flow.free_symbols & boundary.affected for boundary in boundaries)
-        }
-        lower, gaps = dict(plain), {}  # the flows with each boundary that slides on its lower side, and f⁺ − f⁻
-        for each in boundaries:
-            below, above = (self._flows_beside(each, side) for side in (-1, 1))
-            gaps[each] = {
-                x: self._only(each, above[x] - below[x], f"jump in the flow of {automaton.variables[x].label}")
-                for x in below
-            }
-            for state in below:
-                lower[state] += self._only(each, below[state] - plain[state], "to the lower side")
-        shares = self._shares(boundaries, lower, gaps)
+        automaton, tangled = self.automaton, self.boundaries.tangled()
+        self._spend(sum(others.bit_count() for others in tangled.values()))
+        self._add_modes()
+        affected = {state: flow for state, flow in automaton.flows.items() if self.boundaries.affecting(flow)}
+        plain = {state: self._named_flow(state) for state in affected}
+        lower, gaps = self._sides(affected, plain)
+        shares = self._shares(lower, gaps)
         for state in plain:
-            mixed = (shares[each] * gaps[each].get(state, ZERO) for each in boundaries)
-            automaton.flows[state] = sympy.Add(lower[state], *mixed)
-        for each in boundaries:  # a state that is held has no flow at all, and not one that cancels to round-off
-            (state, *others) = automaton.ordered(self._moving_in(each))
-            if not others and state in plain and TIME not in self._symbols(automaton.guards[each.guard].expr):
+            automaton.flows[state] = sympy.Add(lower[state], *(shares[k] * gap for k, gap in gaps[state].items()))
+        for each in self.found:  # a state that is held has no flow at all, and not one that cancels to round-off
+            if (state := self.boundaries.only_mover(each)) in plain:
                 free = self.define(f"mixed flow of {automaton.variables[state].label}", automaton.flows[state])
                 automaton.flows[state] = Pick(each.mode, free, ZERO)
-        for pair in tangled:
-            self._refuse(*pair, ONE)
+        for place, others in tangled.items():
+            for other in self._among(others):
+                self._refuse(self.found[place], other, ONE)
 
-    def _guards(self, event: Event) -> set[int]:
-        return {test.guard for test in tests_of(event.condition)}
+    def _among(self, bits: int) -> list[Boundary]:
+        return [self.found[place] for place in positions(bits)]
 
-    def _symbols(self, expr: Expr) -> set[Symbol]:
-        """Through definitions."""
-        exprs = [expr, *(self.located[symbol] for symbol in self.automaton.needed([expr], self.located))]
-        return {symbol for each in exprs for symbol in each.free_symbols}
+    def _spend(self, couplings: int) -> None:
+        """Before the work for boundaries that affect one another, which grows faster than their number."""
+        self.allowance -= couplings
+        if self.allowance < 0:
+            raise too_large(
+                self.model,
+                f"It has {len(self.found):,} boundaries of an 'if' along which a path could slide, and too many of them "
+                "affect one another. Make it smaller, or write them with modes and events.",
+            )
 
-    def _moving_in(self, boundary: _Boundary) -> set[Symbol]:
-        return self._symbols(self.automaton.guards[boundary.guard].expr) & self.automaton.flows.keys()
+    def _named_flow(self, state: Symbol) -> Expr:
+        return self.define(f"flow of {self.automaton.variables[state].label}", self.automaton.flows[state])
 
-    def _inputs(self, event: Event) -> set[Symbol]:
-        guards = (self.automaton.guards[j].expr for j in self._guards(event))
-        modes = (mode for context in event.contexts for mode, _ in context)
-        return {*modes, *(symbol for guard in guards for symbol in guard.free_symbols)}
-
-    def _boundaries(self) -> list[_Boundary]:
-        """The guards whose own switches can change their slope."""
-        automaton, found, seen = self.automaton, [], set[int]()
-        deciding = [event for event in self.switches if event.move and not event.continuous]
-        testers = defaultdict(list)
-        for position, event in enumerate(deciding):
-            for j in self._guards(event):
-                testers[j].append(position)
-        for j in sorted(testers):
-            guard = automaton.guards[j].expr
-            if j in seen or not (states := (symbols := self._symbols(guard)) & automaton.flows.keys()):
-                continue
-            alike = self._alike(guard)
-            boundary = _Boundary(j, alike, [deciding[k] for k in sorted({k for i in alike for k in testers[i]})])
-            boundary.affected = self._effects.reach(symbol for event in boundary.switches for symbol in event.changed)
-            is_steered = any(automaton.flows[state].free_symbols & boundary.affected for state in states)
-            if is_steered and not symbols & boundary.affected:
-                self.check_size()
-                found.append(boundary)
-                seen.update(alike)
-        return found
-
-    def _alike(self, guard: Expr) -> dict[int, Expr]:
-        automaton, alike = self.automaton, {}
-        moving = guard.free_symbols & automaton.moving
-        across = {automaton.ordered(moving)[0]: ONE}
-        for j in min((self._guards_with[symbol] for symbol in moving), key=len):
-            other = automaton.guards[j]
-            if not other.highest and moving <= other.expr.free_symbols and vanishes_with(other.expr, guard):
-                alike[j] = ONE if other.expr == guard else directional(other.expr, across) * directional(guard, across)
-        return alike
-
-    @functools.cached_property
-    def _guards_with(self) -> dict[Symbol, list[int]]:
-        guards = defaultdict(list)
-        for j, guard in enumerate(self.automaton.guards):
-            for symbol in guard.expr.free_symbols:
-                guards[symbol].append(j)
-        return guards
-
-    @functools.cached_property
-    def _effects(self) -> Graph:
-        """Within one instant, through definitions and switches."""
-        graph = Graph()
-        for symbol, expr in self.located.items():
-            graph.link(expr.free_symbols, symbol)
-        for event in self.switches:
-            for symbol in event.changed:
-                graph.link(self._inputs(event), symbol)
-        return graph
-
-    def _add_mode(self, boundary: _Boundary) -> None:
-        automaton, guard = self.automaton, self.automaton.guards[boundary.guard].expr
-        boundary.name = f"{Namer(automaton)(guard)[:200]} = 0"
-        mode = boundary.mode = automaton.add(Kind.MODE, SLIDING + boundary.name)
-        automaton.modes[mode] = ModeVariable(("no", "yes"), 0, Origin.SWITCH)
-        for j in boundary.alike:
-            automaton.guards[j].slides.append(mode)
-        for event in boundary.switches:
-            event.flips += [(boundary.guard, j) for j in sorted(self._guards(event) & boundary.alike.keys())]
-        symbols = self._symbols(guard)
+    def _add_modes(self) -> None:
+        automaton, named, beginnings = self.automaton, Namer(self.automaton), []
+        for boundary in self.found:
+            boundary.name = f"{named(automaton.guards[boundary.guard].expr)[:200]} = 0"
+            mode = boundary.mode = automaton.add(Kind.MODE, SLIDING + boundary.name)
+            automaton.modes[mode] = ModeVariable(("no", "yes"), 0, Origin.SWITCH)
+            for j in boundary.alike:
+                automaton.guards[j].slides.append(mode)
+            for event in boundary.switches:
+                event.flips += [(boundary.guard, j) for j in sorted(guards_of(event) & boundary.alike.keys())]
+            flips = Test(boundary.guard, SIGNS["=="], flips=len(boundary.switches) + 2)
+            beginnings.append(self._change(boundary, flips, OFF))
         for event in automaton.events:
-            if event.changed & symbols and not event.continuous:
-                event.ends_sliding.append(mode)
-        flips = Test(boundary.guard, SIGNS["=="], flips=len(boundary.switches) + 2)
-        automaton.events.insert(0, self._change(boundary, flips, OFF))
+            if not event.continuous:
+                event.ends_sliding += [k.mode for k in self._among(union(self.boundaries.watching, event.changed))]
+        automaton.events[:0] = beginnings[::-1]
 
-    def _change(self, boundary: _Boundary, condition: Condition, sources: frozenset[int]) -> Event:
+    def _change(self, boundary: Boundary, condition: Condition, sources: frozenset[int]) -> Event:
         name = f"switch {'to' if sources == OFF else 'from'} {SLIDING}{boundary.name}"
         move = boundary.mode, sympy.Integer(sources == OFF)
         contexts = {within(ALWAYS, boundary.mode, sources)}
         return Event(name, Origin.SWITCH, contexts, condition, move=move, continuous=True, boundary=boundary.guard)
 
-    def _only(self, boundary: _Boundary, expr: Expr, label: str, otherwise: Expr = ZERO) -> Expr:
+    def _only(self, boundary: Boundary, expr: Expr, label: str, otherwise: Expr = ZERO) -> Expr:
         """Computed only while sliding, as it may have no value elsewhere."""
         return self.define(f"{label} on {boundary.name}", Pick(boundary.mode, otherwise, expr))
 
-    def _flows_beside(self, boundary: _Boundary, side: int) -> dict[Symbol, Expr]:
+    def _sides(
+        self, flows: dict[Symbol, Expr], plain: dict[Symbol, Expr]
+    ) -> tuple[dict[Symbol, Expr], dict[Symbol, dict[Boundary, Expr]]]:
+        """The flows with each boundary that slides on its lower side, and f⁺ − f⁻ for each."""
+        parts = self._parts(flows)
+        definitions, switches = self._to_copy(part for own in parts.values() for part in own.values())
+        lower, gaps = {state: [flow] for state, flow in plain.items()}, defaultdict[Symbol, dict[Boundary, Expr]](dict)
+        for each, own in parts.items():
+            below, above = (self._flows_beside(each, side, own, definitions[each], switches[each]) for side in (-1, 1))
+            for x in own:
+                label = f"jump in the flow of {self.automaton.variables[x].label}"
+                gaps[x][each] = self._only(each, above[x] - below[x], label)
+            for x, part in own.items():
+                lower[x].append(
+                    self._only(each, below[x] - (plain[x] if part == flows[x] else part), "to the lower side")
+                )
+        return {state: sympy.Add(*terms) for state, terms in lower.items()}, gaps
+
+    def _parts(self, flows: dict[Symbol, Expr]) -> dict[Boundary, dict[Symbol, Expr]]:
+        """Of each flow that a boundary affects: all of it, or just its own terms if many others affect it too."""
+        parts: dict[Boundary, dict[Symbol, Expr]] = {each: {} for each in self.found}
+        splitter, affecting = Terms(self.boundaries, self.define), self.boundaries.affecting
+        self._spend(sum(affecting(flow).bit_count() for flow in flows.values()))
+        for state, flow in flows.items():
+            terms = defaultdict(list)
+            for term in splitter.of(flow):
+                for each in self._among(affecting(term)):
+                    terms[each].append(term)
+            for each, own in terms.items():
+                parts[each][state] = sympy.Add(*own)
+        return parts
+
+    def _to_copy(self, parts: Iterable[Expr]) -> tuple[dict[Boundary, list[Symbol]], dict[Boundary, list[Event]]]:
+        """The definitions and switches that each boundary affects. Of those that many do, only what the parts use."""
+        used = self.boundaries.effects.reversed().reach(symbol for part in parts for symbol in part.free_symbols)
+        copied = {
+            each: bits for each, bits in self.boundaries.affected.items() if each in used or bits.bit_count() <= FEW
+        }
+        self._spend(sum(bits.bit_count() for bits in copied.values()))
+        definitions, switches = defaultdict(list), defaultdict(list)
+        for symbol in self.automaton.ordered(self.located):
+            for each in self._among(copied.get(symbol, 0)):
+                definitions[each].append(symbol)
+        for event in self.boundaries.switches:
+            for each in self._among(union(copied, event.changed)):
+                switches[each].append(event)
+        return definitions, switches
+
+    def _flows_beside(
+        self, boundary: Boundary, side: int, flows: dict[Symbol, Expr], definitions: list[Symbol], switches: list[Event]
+    ) -> dict[Symbol, Expr]:
         """With copies of the definitions and switches that the side affects."""
         automaton, copies, where = self.automaton, {}, "above" if side > 0 else "below"
-        switches = [event for event in self.switches if event.changed & boundary.affected]
         for variable in automaton.ordered(symbol for event in switches for symbol in event.changed):
             old = automaton.variables[variable]
             copy = copies[variable] = automaton.add(old.kind, f"{old.label} {where}")
@@ -203,14 +167,12 @@ class Sliding:
             cases = [self._only(boundary, case, label) if automaton.moves(case) else case for case in cases]
             return self.define(label, Pick(expr.args[0], *cases) if isinstance(expr, Pick) else cases[0])
 
-        for symbol, expr in self.located.items():
-            if symbol in boundary.affected:
-                copies[symbol] = beside(symbol, expr)
+        for symbol in definitions:
+            copies[symbol] = beside(symbol, self.located[symbol])
         automaton.events += [self._copy(event, boundary, side, copies) for event in switches]
-        flows = automaton.flows.items()
-        return {state: beside(state, flow) for state, flow in flows if flow.free_symbols & boundary.affected}
+        return {state: beside(state, flow) for state, flow in flows.items()}
 
-    def _copy(self, event: Event, boundary: _Boundary, side: int, copies: dict[Symbol, Expr]) -> Event:
+    def _copy(self, event: Event, boundary: Boundary, side: int, copies: dict[Symbol, Expr]) -> Event:
         contexts = {
             within(frozenset((copies.get(mode, mode), values) for mode, values in context), boundary.mode, ON)
             for context in event.contexts
@@ -235,87 +197,69 @@ class Sliding:
             continuous=True,
         )
 
-    def _slope(self, expr: Expr, flows: dict[Symbol, Expr]) -> Expr:
-        """The rate of change under these flows."""
-        rates = dict(flows)
-        for symbol in self.automaton.needed([expr], self.located):
-            label = f"slope of {self.automaton.variables[symbol].label}"
-            rates[symbol] = self.define(label, directional(self.located[symbol], rates))
-        return directional(expr, rates)
-
-    def _shares(
-        self, boundaries: list[_Boundary], lower: dict[Symbol, Expr], gaps: dict[_Boundary, dict[Symbol, Expr]]
-    ) -> dict[_Boundary, Expr]:
+    def _shares(self, lower: dict[Symbol, Expr], gaps: dict[Symbol, dict[Boundary, Expr]]) -> dict[Boundary, Expr]:
         """Solves Σ A a = −r, where r is ġ on the lower sides, and A its changes. Where nothing slides, a is 0."""
-        automaton, rows, slopes = self.automaton, {}, {}
-        for each in boundaries:
+        automaton, rows, slopes = self.automaton, Rows(), {}
+        flows, read = {TIME: {None: ONE}}, set[Symbol]()
+        in_time = Slopes(automaton, self.located, self.define, flows)
+        across = Slopes(automaton, self.located, self.define, gaps)
+        self._spend(sum(len(across.directions(automaton.guards[each.guard].expr)) for each in self.found))
+        for each in self.found:
             guard = automaton.guards[each.guard].expr
-            states = automaton.ordered(self._moving_in(each))
-            flows = {
-                x: lower.get(x) or self.define(f"flow of {automaton.variables[x].label}", automaton.flows[x])
-                for x in states
-            }
-            slopes[each] = self._only(each, self._slope(guard, flows | {TIME: ONE}), "slope below")
-            changes = {other: self._slope(guard, gaps[other]) for other in boundaries}
+            read.update(new := automaton.needed([guard], self.located, read))
+            symbols = guard.free_symbols.union(*(self.located[symbol].free_symbols for symbol in new))
+            for x in automaton.ordered(x for x in symbols if x in automaton.flows and x not in flows):
+                flows[x] = {None: lower.get(x) or self._named_flow(x)}
+            slopes[each] = self._only(each, in_time.along(guard, None), "slope below")
+            changes = {k: across.along(guard, k) for k in _in_order({each, *across.directions(guard)})}
             rows[each] = {k: self._only(each, v, "change of slope", -ONE * (k is each)) for k, v in changes.items()}
-        shares = self._solved(boundaries, {each: dict(row) for each, row in rows.items()}, dict(slopes))
+        shares = self._solved({each: dict(row) for each, row in rows.items()}, dict(slopes))
         for each, row in rows.items():
-            below = slopes[each] + sympy.Add(*(row[other] * shares[other] for other in boundaries if other is not each))
+            below = slopes[each] + sympy.Add(*(row[other] * shares[other] for other in row if other is not each))
             tests = ((below, "<"), (below + row[each], ">"), (row[each], ">="))
             lets_go = tuple(self.along_flow.guards.test(expr, SIGNS[op], each.context) for expr, op in tests)
             automaton.events.append(leaves := self._change(each, Logic("or", lets_go), ON))
-            leaves.lets_go = {j: directional(automaton.guards[j].expr, gaps[each]) for j in each.alike}
+            for j in each.alike:
+                guard = automaton.guards[j].expr
+                own = {x: gaps[x][each] for x in guard.free_symbols if each in gaps.get(x, ())}
+                leaves.lets_go[j] = directional(guard, own)
             leaves.lets_go[each.guard] = row[each]
         return shares
 
-    def _solved(
-        self, boundaries: list[_Boundary], rows: dict[_Boundary, dict[_Boundary, Expr]], slopes: dict[_Boundary, Expr]
-    ) -> dict[_Boundary, Expr]:
+    def _solved(self, rows: Rows, slopes: dict[Boundary, Expr]) -> dict[Boundary, Expr]:
         """By Gaussian elimination. Each pivot is negative while both sides push onto the boundary."""
-        pivots = {}
-        for place, each in enumerate(boundaries):
-            pivot = rows[each][each]
+        pivots, below = {}, self._to_eliminate(rows)
+        for each, row in rows.items():
+            pivot = row[each]
             pivots[each] = pivot if self.automaton.moves(pivot) else pivot - holds(pivot, SIGNS["=="])
-            for later in boundaries[place + 1 :]:
-                if (factor := rows[later][each] / pivots[each]) != 0:
+            others = _in_order(other for other in row if other.place > each.place)
+            for later in below[each]:
+                if (factor := rows[later].get(each, ZERO) / pivots[each]) != 0:
                     slopes[later] = self.define("slope", slopes[later] - factor * slopes[each])
-                    for other in boundaries[place + 1 :]:
-                        rows[later][other] = self.define("slope", rows[later][other] - factor * rows[each][other])
-                    if rows[each][later] != 0:
+                    for other in others:
+                        rows[later][other] = self.define("slope", rows[later].get(other, ZERO) - factor * row[other])
+                    if row.get(later, ZERO) != 0:
                         self._refuse(each, later, rows[later][later])
-        shares: dict[_Boundary, Expr] = {}
-        for each in reversed(boundaries):
-            rest = slopes[each] + sympy.Add(*(rows[each][other] * share for other, share in shares.items()))
+        shares: dict[Boundary, Expr] = {}
+        for each, row in reversed(rows.items()):
+            rest = slopes[each] + sympy.Add(*(row[other] * shares[other] for other in row if other in shares))
             shares[each] = self._only(each, -rest / pivots[each], "share of the upper side")
         return shares
 
-    def _tangled(self, boundaries: list[_Boundary]) -> list[tuple[_Boundary, _Boundary]]:
-        """The pairs whose switches meet in a flow in any other way than as terms of a sum."""
-        known: dict[Symbol, set[tuple[int, int]]] = {}
+    def _to_eliminate(self, rows: Rows) -> dict[Boundary, list[Boundary]]:
+        """For each column, the later rows that may have an entry in it when its turn comes."""
+        below, later = defaultdict(list), {}  # the columns of each row that follow its own, as bits
+        for each, row in rows.items():
+            bits, earlier = sum(1 << other.place for other in row), (1 << each.place) - 1
+            while bits & earlier:
+                first = self.found[next(positions(bits))]
+                below[first].append(each)
+                self._spend(later[first].bit_count())
+                bits = bits ^ 1 << first.place | later[first]
+            later[each] = bits ^ 1 << each.place
+        return below
 
-        def sources(expr: Expr) -> set[int]:
-            return {k for k, each in enumerate(boundaries) if expr.free_symbols & each.affected}
-
-        def across(groups: Iterable[tuple[set[int], set[int]]]) -> set[tuple[int, int]]:
-            return {(min(j, k), max(j, k)) for left, right in groups for j in left for k in right if j != k}
-
-        def pairs(expr: Expr) -> set[tuple[int, int]]:
-            if len(own := sources(expr)) < 2:
-                return set()
-            if expr in self.located:
-                return known[expr]
-            if not (expr.is_Add or expr.is_Mul or isinstance(expr, Pick)):
-                return across([(own, own)])
-            parts = [sources(part) for part in expr.args]
-            meeting = itertools.combinations(parts, 2) if expr.is_Mul else [(parts[0], own)] * (not expr.is_Add)
-            return across(meeting).union(*map(pairs, expr.args))
-
-        for symbol, expr in self.located.items():
-            known[symbol] = pairs(expr)
-        found = set[tuple[int, int]]().union(*map(pairs, self.automaton.flows.values()))
-        return [(boundaries[j], boundaries[k]) for j, k in sorted(found)]
-
-    def _refuse(self, first: _Boundary, second: _Boundary, unless_negative: Expr) -> None:
+    def _refuse(self, first: Boundary, second: Boundary, unless_negative: Expr) -> None:
         message = (
             f"the path slides on both {first.name} and {second.name}, and their mixture is not determined. Let their "
             "branches meet only as terms of a sum, or give the motion on both boundaries a mode of its own."
@@ -324,3 +268,7 @@ class Sliding:
         test = self.along_flow.guards.test(unless_negative, SIGNS[">="], context)
         fault = self.automaton.require("undetermined_sliding", message)
         self.automaton.events.append(Event("two boundaries", Origin.FAULT, {context}, test, fault=fault))
+
+
+def _in_order(boundaries: Iterable[Boundary]) -> list[Boundary]:
+    return sorted(boundaries, key=lambda boundary: boundary.place)

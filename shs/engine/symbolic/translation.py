@@ -29,6 +29,7 @@ from shs.engine.symbolic.functions import (
     Kink,
     Pick,
     Required,
+    is_short,
     is_smooth,
     number,
     smooth,
@@ -61,10 +62,6 @@ def _rising(automaton: Automaton, call: tree.Call, xs: list[Expr]) -> Expr:
     return Required(automaton.require("bad_argument", message), sympy.Mul(*tests))
 
 
-def _is_small(expr: Expr) -> bool:
-    return not any(count >= _INLINED_SIZE for count, _ in enumerate(sympy.preorder_traversal(expr)))
-
-
 class AtInstant:
     """For resets, delays, draws and metrics, where a condition simply compares two numbers."""
 
@@ -73,7 +70,7 @@ class AtInstant:
         self.names: dict[str, Expr] = {"t": TIME}
 
     def define(self, label: str, expr: Expr, inline: bool = True) -> Expr:
-        if inline and _is_small(expr):
+        if inline and is_short(expr, _INLINED_SIZE):
             return expr
         symbol = self.automaton.add(Kind.DEFINITION, label)
         self.automaton.instant[symbol] = expr
@@ -151,7 +148,7 @@ class AlongFlow:
         self.steps: dict[tuple[Symbol, int], Event] = {}
 
     def define(self, label: str, expr: Expr) -> Expr:
-        if not isinstance(expr, Pick) and _is_small(expr):
+        if not isinstance(expr, Pick) and is_short(expr, _INLINED_SIZE):
             return expr
         if expr not in self.defined:
             symbol = self.defined[expr] = self.automaton.add(Kind.DEFINITION, label)
@@ -176,10 +173,9 @@ class AlongFlow:
         if expr.op in ("floor", "sign"):
             label = tree.to_text(expr)[:200]
             return (self._floor if expr.op == "floor" else self._sign)(label, parts[0], context)
-        if expr.op == "abs":
-            return self._kink(expr, context, parts[0], -parts[0])
-        if expr.op in ("min", "max"):
-            return functools.reduce(functools.partial(self._kink, expr, context), parts)
+        if expr.op in ("abs", "min", "max"):
+            kink = functools.partial(self._kink, expr.op, tree.to_text(expr)[:200], context)
+            return functools.reduce(kink, [parts[0], -parts[0]] if expr.op == "abs" else parts)
         if expr.op in ("sqrt", "^") and parts[0] in self.magnitudes and not parts[-1].is_Integer:
             self.automaton.unsigned.add(parts[0])
         return smooth(expr.op, parts)
@@ -285,14 +281,13 @@ class AlongFlow:
         assert event.move
         return event.move[0]
 
-    def _kink(self, call: tree.Call, context: Context, first: Expr, second: Expr) -> Expr:
-        label = tree.to_text(call)[:200]
-        second_wins = self.guards.test(second - first, SIGNS["<" if call.op == "min" else ">"], context)
+    def _kink(self, op: str, label: str, context: Context, first: Expr, second: Expr) -> Expr:
+        second_wins = self.guards.test(second - first, SIGNS["<" if op == "min" else ">"], context)
         if 1 not in second_wins.signs:
             first, second = second, first
         switch = self._switch(Test(second_wins.guard, SIGNS[">"]), context, label, continuous=True)
         kink = self.define(label, Pick(switch, first, second))
-        if call.op == "abs" or (call.op == "max" and 0 in (first, second)):
+        if op == "abs" or (op == "max" and 0 in (first, second)):
             self.magnitudes.add(kink)
         return kink
 

@@ -95,12 +95,7 @@ def describe(model: Model) -> Description:
         for state, initial in automaton.initial.items()
     ]
     changes = {state: writer.equations.between_events(flow) for state, flow in automaton.flows.items()}
-    missed = {
-        pair: jump.reason
-        for jump in writer.dependence.jumps()
-        if jump.certain
-        for pair in writer.dependence.pairs(jump)
-    }
+    missed = writer.dependence.missed()
     sections = [
         (
             "Parameters",

@@ -1,13 +1,14 @@
 """One event in words and formulas."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
-from sympy import Expr, Symbol
+from sympy import Add, Expr, Mul, Symbol
 
 from shs.engine.symbolic.automaton import TIME, Automaton, Condition, Event, Test, tests_of
 from shs.engine.symbolic.dependence import Dependence
 from shs.engine.symbolic.equations import TAU, ZERO, Equations, primed
-from shs.engine.symbolic.functions import Pick
+from shs.engine.symbolic.functions import Pick, is_short
 from shs.engine.symbolic.graphs import Graph
 from shs.engine.symbolic.naming import RELATIONS, Namer
 
@@ -32,10 +33,10 @@ class EventWriter:
         self.in_time.sensitive = automaton.moving
         self.equations.sensitive &= {TIME, *self.dependence.affected}
         self._positions = {state: position for position, state in enumerate(automaton.initial)}
-        self._flows_with = Graph()  # from each symbol to the states in whose flows `_flow` may show it
-        for state, flow in automaton.flows.items():
-            for symbol in flow.free_symbols:
-                self._flows_with.link({symbol, *automaton.located.get(symbol, symbol).free_symbols}, state)
+        self._readers = Graph()  # from each symbol to the flows and definitions that name it
+        for symbol, expr in (automaton.flows | automaton.located).items():
+            self._readers.link(expr.free_symbols, symbol)
+        self._terms: dict[Symbol, tuple[list[Expr], dict[Symbol, list[int]]]] = {}
 
     def describe(self, event: Event) -> EventDescription:
         kind = self._kind(event)
@@ -88,10 +89,34 @@ class EventWriter:
         return possible.pop() if len(possible) == 1 else expr
 
     def _flow(self, state: Symbol, event: Event, after: bool = False) -> Expr:
-        flow = self._in_sources(self.automaton.flows.get(state, ZERO), event, after)
-        located = self.automaton.located
+        return self._shown(self.automaton.flows.get(state, ZERO), event, after)
+
+    def _shown(self, flow: Expr, event: Event, after: bool = False) -> Expr:
+        flow, located = self._in_sources(flow, event, after), self.automaton.located
         cases = {name: self._in_sources(located[name], event, after) for name in flow.free_symbols & located.keys()}
         return flow.xreplace({name: case for name, case in cases.items() if not isinstance(case, Pick)})
+
+    def _touched(self, event: Event) -> set[Symbol]:
+        """The states that it resets, and those in whose flows `_flow` may show what it changes."""
+        readers = [reader for symbol in event.changed for reader in self._readers.effects[symbol]]
+        readers += [
+            state for name in readers if name in self.automaton.located for state in self._readers.effects[name]
+        ]
+        return {*event.resets, *(state for state in readers if state in self.automaton.flows)}
+
+    def _changing_part(self, state: Symbol, event: Event) -> Expr:
+        """Of a long flow, the terms that the event may change. The others cancel in f⁻ − f⁺."""
+        flow, located = self.automaton.flows.get(state, ZERO), self.automaton.located
+        if state not in self._terms:
+            terms, places = _terms_of(flow, located), defaultdict(list)
+            for place, term in enumerate(terms):
+                for name in term.free_symbols:
+                    for symbol in {name, *located.get(name, name).free_symbols}:
+                        places[symbol].append(place)
+            self._terms[state] = terms, places
+        terms, places = self._terms[state]
+        changing = {place for symbol in event.changed for place in places[symbol]}
+        return flow if len(terms) == 1 else Add(*(terms[k] for k in changing))
 
     def _slope(self, expr: Expr, event: Event) -> Expr:
         """ġ = ∂g/∂t + ∂g/∂x f⁻."""
@@ -118,12 +143,12 @@ class EventWriter:
     def _jumps(self, event: Event, timed: bool) -> list[str]:
         """x′(τ⁺) = ∂r/∂x (x′(τ⁻) + f⁻ τ′) + ∂r/∂t τ′ + ∂r/∂u u′ + ∂r/∂θ − f⁺ τ′, where that is not x′(τ⁻)."""
         tau, lines = TAU if timed else ZERO, []
-        touched = {*event.resets, *(state for each in event.changed for state in self._flows_with.effects[each])}
-        for state in sorted(touched, key=self._positions.__getitem__):
+        for state in sorted(self._touched(event), key=self._positions.__getitem__):
             if state not in self.equations.sensitive:
                 continue
             reset = event.resets.get(state, state)
-            before, after = self._flow(state, event), self._flow(state, event, after=True)
+            flow = self._changing_part(state, event) if reset == state else self.automaton.flows.get(state, ZERO)
+            before, after = self._shown(flow, event), self._shown(flow, event, after=True)
             changed = after.free_symbols & event.resets.keys()
             after = after.xreplace({name: Symbol(f"{self.named(name)}⁺") for name in changed})
             if isinstance(before, Pick) and event.move and before.args[0] == event.move[0]:
@@ -136,6 +161,16 @@ class EventWriter:
             if new != primed(state):
                 lines.append(f"{self.named(primed(state))}(τ⁺) = {self.named(new)}")
         return lines
+
+
+def _terms_of(flow: Expr, located: dict[Symbol, Expr]) -> list[Expr]:
+    """A long sum is split, also if it is multiplied by something short, or is a definition that the flow names."""
+    long = [factor for factor in Mul.make_args(flow) if not is_short(located.get(factor, factor))]
+    if len(long) != 1 or not isinstance(total := located.get(long[0], long[0]), Add | Mul):
+        return [flow]
+    rest, inner = flow / long[0], {} if long[0] in located else located
+    parts = total.args if total.is_Add else [total]
+    return [rest * term for part in parts for term in _terms_of(part, inner)]
 
 
 def timer_of(event: Event) -> str:

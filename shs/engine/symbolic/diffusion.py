@@ -36,7 +36,7 @@ class Diffusion:
     ) -> None:
         self.automaton, self.along_flow, self.at_instant = at_instant.automaton, along_flow, at_instant
         self._sides: dict[Symbol, int] = {}  # each with what its guard reads
-        self._written: dict[Symbol, Expr] = {}  # each definition written out, or itself if that would be long
+        self._written: dict[Symbol, Expr] = {}  # each definition written out, or itself if it is kept
         self._bits: dict[Hashable, int] = {}  # what each symbol reads
         self._variances: dict[Symbol, Expr] = {}
         self.factors = self._factors(model, by_mode)  # by noise and state
@@ -108,13 +108,13 @@ class Diffusion:
         return self._without_definitions(self.at_instant(expr))
 
     def _without_definitions(self, value: Expr) -> Expr:
-        """But for those that would be long, and those that use them."""
+        """But for those that would be long or that many noises move, and those that use them."""
         definitions = self.automaton.instant
         for symbol in self.automaton.needed([value], definitions, self._written):
             written = definitions[symbol].xreplace(self._written)
             self._bits[symbol] = self._reads(written)
             is_kept = not is_short(written) or any(used in definitions for used in written.free_symbols)
-            self._written[symbol] = symbol if is_kept else written
+            self._written[symbol] = symbol if is_kept or self._widely_moved(symbol) else written
         return value.xreplace(self._written)
 
     def _reads(self, value: Expr) -> int:

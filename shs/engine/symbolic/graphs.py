@@ -19,6 +19,21 @@ def union(marks: Mapping[Any, int], nodes: Iterable[Hashable]) -> int:
     return functools.reduce(operator.or_, (marks.get(node, 0) for node in nodes), 0)
 
 
+class Unions:
+    """Of the values at the positions of some bits. Sets of positions that differ little share most of the work."""
+
+    def __init__(self, values: Mapping[int, int]) -> None:
+        self.values, self._known = values, dict[tuple[int, int], int]()
+
+    def __call__(self, bits: int, start: int = 0) -> int:
+        if bits <= 1:
+            return self.values[start] if bits else 0
+        if (bits, start) not in self._known:
+            half = 1 << (bits.bit_length() - 1).bit_length() - 1
+            self._known[bits, start] = self(bits & (1 << half) - 1, start) | self(bits >> half, start + half)
+        return self._known[bits, start]
+
+
 class Graph:
     def __init__(self) -> None:
         self.effects: dict[Hashable, set[Hashable]] = defaultdict(set)

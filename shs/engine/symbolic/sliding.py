@@ -68,8 +68,8 @@ class Sliding:
         if self.allowance < 0:
             raise too_large(
                 self.model,
-                f"It has {len(self.found):,} boundaries of an 'if' along which a path could slide, and too many of them "
-                "affect one another. Make it smaller, or write them with modes and events.",
+                f"It has {len(self.found):,} boundaries of an 'if' along which a path could slide, and too many of "
+                "them affect one another. Make it smaller, or write them with modes and events.",
             )
 
     def _named_flow(self, state: Symbol) -> Expr:

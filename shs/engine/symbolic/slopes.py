@@ -34,6 +34,8 @@ class Slopes(Generic[Direction]):
 
     def directions(self, expr: Expr) -> Collection[Direction]:
         """Those that may move it."""
+        if expr.is_Symbol and (expr in self._directions or expr not in self.definitions):
+            return self._moving(expr)
         for symbol in self.automaton.needed([expr], self.definitions, self._directions):
             self._directions[symbol] = set().union(*map(self._moving, self.definitions[symbol].free_symbols))
         return self._moving(expr) if expr.is_Symbol else set().union(*map(self._moving, expr.free_symbols))

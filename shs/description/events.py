@@ -108,7 +108,8 @@ class EventWriter:
         """Of a long flow, the terms that the event may change. The others cancel in f⁻ − f⁺."""
         flow, located = self.automaton.flows.get(state, ZERO), self.automaton.located
         if state not in self._terms:
-            terms, places = _terms_of(flow, located), defaultdict(list)
+            terms = _terms_of(flow, located)
+            places: dict[Symbol, list[int]] = defaultdict(list)
             for place, term in enumerate(terms):
                 for name in term.free_symbols:
                     for symbol in {name, *located.get(name, name).free_symbols}:

@@ -268,7 +268,7 @@ class Dependence:
 
     @functools.cached_property
     def _throwers(self) -> dict[Symbol, list[int]]:
-        throwers = defaultdict(list)
+        throwers: dict[Symbol, list[int]] = defaultdict(list)
         for index, event in enumerate(self.automaton.events):
             for state, value in event.resets.items():
                 throwers[state] += [index] * bool(value.free_symbols & self.drawn)

@@ -203,7 +203,10 @@ class Sliding:
         flows, read = {TIME: {None: ONE}}, set[Symbol]()
         in_time = Slopes(automaton, self.located, self.define, flows)
         across = Slopes(automaton, self.located, self.define, gaps)
-        self._spend(sum(len(across.directions(automaton.guards[each.guard].expr)) for each in self.found))
+        columns = {
+            each: _in_order({each, *across.directions(automaton.guards[each.guard].expr)}) for each in self.found
+        }
+        to_eliminate = self._to_eliminate(columns)
         for each in self.found:
             guard = automaton.guards[each.guard].expr
             read.update(new := automaton.needed([guard], self.located, read))
@@ -211,9 +214,9 @@ class Sliding:
             for x in automaton.ordered(x for x in symbols if x in automaton.flows and x not in flows):
                 flows[x] = {None: lower.get(x) or self._named_flow(x)}
             slopes[each] = self._only(each, in_time.along(guard, None), "slope below")
-            changes = {k: across.along(guard, k) for k in _in_order({each, *across.directions(guard)})}
+            changes = {k: across.along(guard, k) for k in columns[each]}
             rows[each] = {k: self._only(each, v, "change of slope", -ONE * (k is each)) for k, v in changes.items()}
-        shares = self._solved({each: dict(row) for each, row in rows.items()}, dict(slopes))
+        shares = self._solved({each: dict(row) for each, row in rows.items()}, dict(slopes), to_eliminate)
         for each, row in rows.items():
             below = slopes[each] + sympy.Add(*(row[other] * shares[other] for other in row if other is not each))
             tests = ((below, "<"), (below + row[each], ">"), (row[each], ">="))
@@ -226,9 +229,11 @@ class Sliding:
             leaves.lets_go[each.guard] = row[each]
         return shares
 
-    def _solved(self, rows: Rows, slopes: dict[Boundary, Expr]) -> dict[Boundary, Expr]:
+    def _solved(
+        self, rows: Rows, slopes: dict[Boundary, Expr], below: dict[Boundary, list[Boundary]]
+    ) -> dict[Boundary, Expr]:
         """By Gaussian elimination. Each pivot is negative while both sides push onto the boundary."""
-        pivots, below = {}, self._to_eliminate(rows)
+        pivots = {}
         for each, row in rows.items():
             pivot = row[each]
             pivots[each] = pivot if self.automaton.moves(pivot) else pivot - holds(pivot, SIGNS["=="])
@@ -246,10 +251,11 @@ class Sliding:
             shares[each] = self._only(each, -rest / pivots[each], "share of the upper side")
         return shares
 
-    def _to_eliminate(self, rows: Rows) -> dict[Boundary, list[Boundary]]:
+    def _to_eliminate(self, columns: dict[Boundary, list[Boundary]]) -> dict[Boundary, list[Boundary]]:
         """For each column, the later rows that may have an entry in it when its turn comes."""
-        below, later = defaultdict(list), {}  # the columns of each row that follow its own, as bits
-        for each, row in rows.items():
+        below, later = defaultdict(list), dict[Boundary, int]()  # the columns of each row that follow its own
+        for each, row in columns.items():
+            self._spend(len(row))
             bits, earlier = sum(1 << other.place for other in row), (1 << each.place) - 1
             while bits & earlier:
                 first = self.found[next(positions(bits))]

@@ -36,6 +36,7 @@ class EventWriter:
         self._readers = Graph()  # from each symbol to the flows and definitions that name it
         for symbol, expr in (automaton.flows | automaton.located).items():
             self._readers.link(expr.free_symbols, symbol)
+        self._long = {s for s, expr in automaton.located.items() if not (isinstance(expr, Pick) or is_short(expr))}
         self._terms: dict[Symbol, tuple[list[Expr], dict[Symbol, list[int]]]] = {}
 
     def describe(self, event: Event) -> EventDescription:
@@ -92,8 +93,10 @@ class EventWriter:
         return self._shown(self.automaton.flows.get(state, ZERO), event, after)
 
     def _shown(self, flow: Expr, event: Event, after: bool = False) -> Expr:
+        """With the definitions that it names written out, unless they are long."""
         flow, located = self._in_sources(flow, event, after), self.automaton.located
-        cases = {name: self._in_sources(located[name], event, after) for name in flow.free_symbols & located.keys()}
+        names = (flow.free_symbols & located.keys()) - self._long
+        cases = {name: self._in_sources(located[name], event, after) for name in names}
         return flow.xreplace({name: case for name, case in cases.items() if not isinstance(case, Pick)})
 
     def _touched(self, event: Event) -> set[Symbol]:
@@ -110,7 +113,7 @@ class EventWriter:
         if state not in self._terms:
             terms = _terms_of(flow, located)
             places: dict[Symbol, list[int]] = defaultdict(list)
-            for place, term in enumerate(terms):
+            for place, term in enumerate(terms) if len(terms) > 1 else ():
                 for name in term.free_symbols:
                     for symbol in {name, *located.get(name, name).free_symbols}:
                         places[symbol].append(place)
@@ -144,13 +147,14 @@ class EventWriter:
     def _jumps(self, event: Event, timed: bool) -> list[str]:
         """x′(τ⁺) = ∂r/∂x (x′(τ⁻) + f⁻ τ′) + ∂r/∂t τ′ + ∂r/∂u u′ + ∂r/∂θ − f⁺ τ′, where that is not x′(τ⁻)."""
         tau, lines = TAU if timed else ZERO, []
+        jumping = {*event.resets, *(name for x in event.resets for name in self._readers.effects[x] & self._long)}
         for state in sorted(self._touched(event), key=self._positions.__getitem__):
             if state not in self.equations.sensitive:
                 continue
             reset = event.resets.get(state, state)
             flow = self._changing_part(state, event) if reset == state else self.automaton.flows.get(state, ZERO)
             before, after = self._shown(flow, event), self._shown(flow, event, after=True)
-            changed = after.free_symbols & event.resets.keys()
+            changed = after.free_symbols & jumping
             after = after.xreplace({name: Symbol(f"{self.named(name)}⁺") for name in changed})
             if isinstance(before, Pick) and event.move and before.args[0] == event.move[0]:
                 before, after = Symbol("f⁻"), Symbol("f⁺") if isinstance(after, Pick) else after

@@ -185,7 +185,7 @@ def lower_thresholds(monkeypatch):
         monkeypatch.setattr(module, "FEW", 1)
     monkeypatch.setattr(dependence, "_MOST_NAMED", 2)
     monkeypatch.setattr(translation, "_INLINED_SIZE", 4)
-    monkeypatch.setattr(functions.is_short, "__defaults__", (4,))
+    monkeypatch.setattr(functions.is_short, "__defaults__", (3,))
     monkeypatch.setattr(functions, "_MOST_EXPANDED", 2)
     monkeypatch.setattr(functions, "_MOST_TRIED", 1)
 
@@ -205,8 +205,8 @@ def calls(form, nodes):
 @pytest.mark.parametrize("form", FORMS)
 def test_no_function_is_called_for_each_pair_of_nodes(form, monkeypatch):
     lower_thresholds(monkeypatch)
-    few, many = calls(form, 4), calls(form, 10)
-    assert {key: (few.get(key), count) for key, count in many.items() if count > 3.5 * few.get(key, 0) + 30} == {}
+    few, many = calls(form, 3), calls(form, 8)
+    assert {key: (few.get(key), count) for key, count in many.items() if count > 4 * few.get(key, 0) + 20} == {}
 
 
 def test_a_chain_of_a_thousand_definitions_needs_no_deep_stack():

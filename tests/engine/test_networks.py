@@ -8,6 +8,7 @@ from pytest import approx
 from shs import load_model
 from shs.engine import stages
 from shs.engine.network import sizes
+from shs.engine.network.runtime import watching
 from shs.engine.symbolic.graphs import Graph
 from shs.errors import ShsError
 from shs.model import parse_model
@@ -45,7 +46,7 @@ def assert_same_sample(general, network):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("kind", ["fluid", "queueing", "reactions"])
+@pytest.mark.parametrize("kind", ["fluid", "queueing", "reactions", "hedging", "supply"])
 def test_random_networks_take_the_same_path(both, kind, seed):
     model = getattr(random_networks, kind)(seed, 3, horizon=5)
     (general, path), (network, own) = both(model, lambda each: (each.run_outputs(range(1, 2)), each.record(1)))
@@ -106,6 +107,17 @@ ODDITIES = {
     "steps": (None, "events: {e: {when: 'floor(2.1 * a * x) + sign(x - 0.3) > 3', reset: {x: 0, n: n + 1}}}"),
     "curve": (None, "events: {e: {when: 'interp(x, [0.2, a, 2], [0, 3, 4]) > 3.2', reset: {x: 0, n: n + 1}}}"),
     "briefly infinite": (None, "events: {e: {after: 0.7 * a, reset: {n: 9}}, f: {when: n > 8, reset: {n: x}}}"),
+    "stop": (None, "events: {e: {when: x >= 1.3 * a, stop: true, reset: {y: y * t}}}"),
+    "stop at a tie": ("tie", "events: {e: {when: x >= a, stop: true}, f: {after: 1, reset: {n: 1}}}"),
+    "peak": (None, "objective: 'max(x * (2 * a - x)) - min((x - a)^2 * x - x)'"),
+    "equal peaks": ("tie", "events: {e: {when: x >= a + n * (1 - a), reset: {x: 0, n: 1}}}, objective: max(x)"),
+    "unseen peak": (None, "events: {e: {after: a, reset: {n: 3}}}, objective: 'max(x * n if n < 1 else x)'"),
+    "endless delay": (None, "events: {e: {after: 0.3 * a}, f: {follows: e, after: 1 / n, reset: {x: 0}}}"),
+    "tied followers": ("tie", "events: {e: {after: 0.7}, f: {follows: e, after: a * abs(1.7 - t), reset: {x: x / 2}}}"),
+    "pending": ("too_many_pending", "events: {e: {after: 0.1}, f: {follows: e, after: 2 * a, most_pending: 17}}"),
+    "follower's delay": ("bad_delay", "events: {e: {after: 0.3}, f: {follows: e, after: a - x}}"),
+    "falling rate": ("negative_rate", "events: {e: {after: 0.3, reset: {n: n + 1}}, f: {rate: 0.001 * (a - x)}}"),
+    "rate that touches 0": (None, "events: {e: {when: x >= a, reset: {x: 0}}, f: {rate: 0.001 * (a - x)}}"),
     "flow": ("not_finite", "events: {e: {after: 0.7 * a, reset: {n: 9}}}"),
     "delay": ("bad_delay", "events: {e: {after: a - x, reset: {x: 2 * x}}}"),
     "rate": ("negative_rate", "events: {e: {after: a, reset: {n: n + 1}}, f: {rate: 0.001 - n}}"),
@@ -132,6 +144,78 @@ def test_warnings_and_failures_are_the_same(both, monkeypatch, code, text):
     else:
         assert_same_sample(general, network)
         assert [warning.code for warning in general.warnings][:1] == [code] * bool(code)
+
+
+def test_a_stop_in_the_warm_up_fails(both):
+    def outcome(simulator):
+        with pytest.raises(ShsError, match="warm-up") as caught:
+            simulator.run(range(1))
+        return caught.value.message
+
+    model = parse_model(f"{{horizon: 3, {COUNTER}, events: {{e: {{after: 1, stop: true}}}}}}")
+    general, network = both(model, outcome, warmup=2)
+    assert network == general
+
+
+@pytest.mark.parametrize("kind", ["hedging", "supply"])
+def test_sliding_followers_and_extremes_are_compiled(both, kind):
+    model = getattr(random_networks, kind)(2, 3)
+    general, _ = both(model, lambda each: each.run_outputs(range(2)), warmup=0.5)
+    assert_same_sample(general, Simulator(model, workers=1, warmup=0.5).run_outputs(range(2)))
+
+
+def test_many_pending_firings_each_keep_their_derivatives(monkeypatch):
+    """Firing k comes at k / 32 + a (1 + k / 32), and brings b k / 32."""
+    monkeypatch.setattr(sizes, "FEWEST_EVENTS", 0)
+    text = """
+        horizon: 4
+        parameters: {a: 1.01, b: 2}
+        states: {x: 0}
+        events:
+          sent: {after: 1 / 32}
+          comes: {follows: sent, after: a * (1 + t), carry: {lot: b * t}, reset: {x: x + lot}}
+        metrics: {m: integral(x)}
+    """
+    sent = np.arange(1, 48) / 32
+    left = 4 - sent - 1.01 * (1 + sent)
+    sample = Simulator(parse_model(text), compiled=False).run(range(2))
+    assert sample.values[:, 0] == close([2 * sent @ left] * 2)
+    assert sample.gradients[1, 0] == close([-2 * sent @ (1 + sent), sent @ left])
+
+
+def test_an_automaton_may_have_many_modes_and_a_condition_many_parts(both):
+    ring = ", ".join(f"e{k}: {{from: m{k}, when: x >= a * {k + 1} / 70, to: m{(k + 1) % 70}}}" for k in range(69))
+    modes = ", ".join(f"m{k}: {{flow: {{y: {k % 3}}}}}" for k in range(70))
+    hits = " or ".join(f"(y > {0.81 + k / 99} * a and x < {1 + k / 70})" for k in range(40))
+    text = f"""
+        horizon: 1.5
+        parameters: {{a: 1.1}}
+        states: {{x: 0, y: 0}}
+        flow: {{x: 1}}
+        modes: {{{modes}}}
+        events: {{{ring}, hit: {{from: [m0, m40, m64, m66, m69], when: "{hits}", reset: {{y: 0}}}}}}
+        metrics: {{m: mean(y), hits: count(hit)}}
+    """
+    general, network = both(parse_model(text), lambda each: each.run(range(1)))
+    assert_same_sample(general, network)
+    assert general.values[0, 1] == 1
+
+
+def test_a_change_stops_at_the_first_node_that_it_sets_off(monkeypatch):
+    """Each pulse starts the first buffer. Until that has fired, it would seem to pass through all the empty ones."""
+    text = load_model("tandem_line").text.replace(
+        "low: 0.5, high: 1.7}, every: {dist: exponential, mean: 2}", "low: 1 + i, high: 2 + i}, every: 99"
+    )
+    text = text.replace(
+        "{jumps: {dist: uniform, low: 0, high: 2}, every: {dist: exponential, mean: 1}}",
+        "{levels: [0, 99], durations: [1, 0.001]}",
+    )
+    judged, judge = [], watching.watch_level
+    monkeypatch.setattr(watching, "watch_level", lambda s, *rest: (judged.append(s.t), judge(s, *rest)))
+    model = parse_model(text).override(constants={"N": 40}, horizon=4.5)
+    sample = Simulator(model, compiled=False).run(range(1))
+    assert sample.events == 16  # four pulses begin and end, and the first buffer starts and empties
+    assert np.count_nonzero(judged) <= 8
 
 
 def test_a_flow_that_changes_back_within_an_instant_leaves_no_false_tie(both):
@@ -190,6 +274,20 @@ def test_a_live_path_goes_on_from_a_snapshot_with_another_theta(both):
     ):
         assert_same_sample(general, network)
         assert general.gradients.any()
+
+
+@pytest.mark.parametrize("kind", ["hedging", "supply"])
+def test_a_live_path_slides_and_keeps_its_pending_firings(both, kind):
+    def windows(simulator):
+        path, theta = simulator.start(), np.array([each.value for each in simulator.model.parameters.values()])
+        first = path.advance(2.1)
+        second = path.advance(4.1, 1.05 * theta)
+        path.restart_derivatives()
+        return first, second, path.advance(6.1)
+
+    text = getattr(random_networks, kind)(4, 3).text.replace("stop: true", "reset: {stock0: 0, stock1: 0, stock2: 0}")
+    for general, network in zip(*both(parse_model(text), windows), strict=True):
+        assert_same_sample(general, network)
 
 
 def test_windows_each_have_their_results(both):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import random_networks
 from pytest import approx
 from running import one_path, simulator
 
@@ -39,6 +40,14 @@ def test_a_whole_integrand_takes_the_mixture_however_it_is_spelt(squared):
     assert got.value == approx({"effort": 9 + 3 * 5, "area": 7})
     assert [got.gradient["effort", name] for name in ("z", "d")] == approx([2, 2 + 3 * 2])
     assert (got.gradient["area", "z"], got.warnings) == (approx(3), [])
+
+
+def test_round_off_in_a_level_that_is_held_is_no_tie_between_its_highest_values():
+    """The last stock is highest whenever it rests on its level, so only that level moves the highest value."""
+    model = random_networks.hedging(3, 4)
+    sample = Simulator(model, compiled=False).run(range(1))
+    assert sample.gradients[0, 2] == approx([name == "level3" for name in model.parameters], abs=1e-12)
+    assert not sample.warnings
 
 
 def test_sign_slides_and_mixes_its_squares():

@@ -1,6 +1,7 @@
 """The memory of one running path, and what Python must know about a kernel to fill and read it."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -224,12 +225,26 @@ class Layout:
     suspect: list[list[str]]
     obstacles_to_score: dict[str, str]  # by parameter
 
+    @property
+    def by_shape(self) -> bool:
+        """Whether the general pass has printed it as loops over tables. Such a kernel has one lane."""
+        return "indices" in self.tables
+
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:
+        return record_type(self._fields())
+
+    @property
+    def record_bytes(self) -> int:
+        """Also of a record that is too large for numpy."""
+        kinds = (kind if isinstance(kind, tuple) else (kind,) for kind in self._fields().values())
+        return sum(np.dtype(kind).itemsize * math.prod(shape) for kind, *shape in kinds)
+
+    def _fields(self) -> dict[str, Any]:
         n = self.sizes
         columns, clocks = n["gradients"], n["clocks"] + 1  # the last clock is the end of the window
         entry = (_entry_values(n) + (1 + n["carried"]) * columns) * bool(n["heaps"])
-        return record_type(
+        return (
             SCALARS
             | {
                 "theta": ("f8", n["theta"]),
@@ -277,6 +292,7 @@ class Layout:
                 "notes": (record_type(NOTE), 2),
                 "stiffness": record_type(_STIFFNESS),
             }
+            | (self._loop_fields() if self.by_shape else {})
             | ({} if self.dormant is None else {"radau": self._radau(len(self.dormant))})
             | {
                 "heap_size": ("i8", n["heaps"]),
@@ -284,6 +300,14 @@ class Layout:
                 "pending": ("f8", n["room"], n["heaps"], entry),  # last, so that one kernel serves any room
             }
         )
+
+    def _loop_fields(self) -> dict[str, Any]:
+        """See `shs.engine.codegen.loops`."""
+        return {
+            "indices": (FIXED, len(self.tables["indices"])),
+            "numbers": (FIXED_FLOAT, len(self.tables["numbers"])),
+            "kept": ("f8", self.sizes["kept"]),
+        }
 
     def _radau(self, arguments: int) -> np.dtype[Any]:
         """The room for implicit steps."""

@@ -205,7 +205,7 @@ class Simulator:
         if not paths:
             return np.empty((0, self.program.width)), 0, {}
         self._paths_run += len(paths)
-        has_lanes = self.program.compiled and not self.program.is_network
+        has_lanes = self.program.compiled and not (self.program.is_network or self.program.layout.by_shape)
         wide = has_lanes and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
         cuts = self._cuts(len(paths), LANES if wide else 1, progress is not None)
         tasks = [(self.program, paths[cut], share_of(thetas, cut), wide) for cut in cuts]

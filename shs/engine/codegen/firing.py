@@ -5,36 +5,47 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, Symbol
 
-from shs.engine.codegen.printer import Printer, block, for_each_parameter, matching, remark, when
+from shs.engine.codegen.links import Links
+from shs.engine.codegen.loops import NoLoops
+from shs.engine.codegen.narrowing import reads_others
+from shs.engine.codegen.printer import ZERO, Printer, block, for_each_parameter, remark, when
+from shs.engine.codegen.stencils import per_shape
 from shs.engine.codegen.variates import Variates
 from shs.engine.layout import CARRIED
 from shs.engine.symbolic.automaton import DRAWN, VARIATES, Event, Origin, Recipe, tests_of
-from shs.engine.symbolic.equations import Equations, primed
+from shs.engine.symbolic.equations import Equations, is_started_by_others, primed
 from shs.engine.symbolic.functions import Holds, Kink
 from shs.engine.symbolic.translation import where_zero
 
 
+_LOCALS = {"was": "0", "is_feasible": "False"} | {f"{name.lower()}_variate": ZERO for name in VARIATES}
+
+
 class Firing:
-    def __init__(self, equations: Equations, code: Printer) -> None:
+    def __init__(self, equations: Equations, code: Printer, loops: NoLoops) -> None:
         self.equations, self.code, self.automaton = equations, code, equations.automaton
-        self.clocks = [index for index, event in enumerate(self.automaton.events) if event.delay is not None]
-        self.heaps = [index for index in self.clocks if self.automaton.events[index].follows]
+        self.loops, self.stencils, self.links = loops, code.stencils, Links(equations.automaton)
+        self.clocks, self.heaps = self.links.clocks, self.links.heaps
         self.most_carried = max((len(e.follows.carried) for e in self.automaton.events if e.follows), default=0)
         self.redraws = False  # whether a firing may ask for a draw twice
         self.variates = Variates(code)
+        self._rows = {state: row for row, state in enumerate(self.automaton.flows)}
+        self._definitions: dict[Symbol, list[str]] = {}  # as printed
 
     def _index(self, symbol: Symbol) -> int:
         return self.automaton.variables[symbol].index
 
     def _assign(self, values: dict[Symbol, Expr], exact: bool = False) -> list[str]:
         """All at once, from the values before. Derivatives come first, as they use those values too."""
+        if self.loops.by_shape and len(values) > 1 and not any(reads_others(state, values) for state in values):
+            return [line for state, value in values.items() for line in self._assign({state: value}, exact)]
         code, equations = self.code, self.equations
         sensitive = [symbol for symbol in values if symbol in equations.sensitive]
         lines = self._kink_checks(values.values())
         if sensitive:
-            changes = ", ".join(code(code.shifted(equations.across_reset(values[s])), exact) for s in sensitive)
+            changes = ", ".join(code.change(equations.across_reset, values[s], exact) for s in sensitive)
             lines += for_each_parameter([f"{', '.join(code(primed(symbol)) for symbol in sensitive)} = {changes}"])
-            lines += [f"held[{row}] = 0.0" for row, state in enumerate(self.automaton.flows) if state in values]
+            lines += [f"held[{row}] = 0.0" for row in sorted(self._rows[s] for s in values if s in self._rows)]
         if values:
             targets = ", ".join(self.automaton.variables[symbol].label for symbol in values)
             new = ", ".join(code(value, exact) for value in values.values())
@@ -43,9 +54,10 @@ class Firing:
 
     def _kink_checks(self, exprs: Iterable[Expr]) -> list[str]:
         lines = []
-        for guard in sorted({kink.args[0] for expr in exprs for kink in expr.atoms(Kink)}, key=str):
-            if (change := self.equations.derivative(guard)) != 0:
-                moved = when(f"{self.code(self.code.shifted(change))} != 0.0", ["note(s, TIE, -1, AT_KINK)"])
+        guards = {kink.args[0] for expr in exprs for kink in expr.atoms(Kink)}
+        for guard in sorted(guards, key=str) if len(guards) > 1 else guards:
+            if (change := self.code.change(self.equations.derivative, guard)) != ZERO:
+                moved = when(f"{change} != 0.0", ["note(s, TIE, -1, AT_KINK)"])
                 lines += when(f"{self.code(guard)} == 0.0", for_each_parameter(moved))
         return lines
 
@@ -57,11 +69,13 @@ class Firing:
         for symbol in automaton.ordered(used & automaton.draws.keys()):
             again = f"s.drawn_at[{self._index(symbol)}] != s.firings" if drawn and symbol in drawn else ""
             self.redraws |= bool(again)
-            lines += when(again, self._draw(symbol))
+            lines += self.loops.under(again, self._draw(symbol))
         if drawn is not None:
             drawn |= used
         for symbol in definitions:
-            lines += self._assign({symbol: automaton.instant[symbol]})
+            if symbol not in self._definitions:
+                self._definitions[symbol] = self._assign({symbol: automaton.instant[symbol]})
+            lines += self._definitions[symbol]
         return lines
 
     def _draw(self, symbol: Symbol) -> list[str]:
@@ -71,28 +85,37 @@ class Firing:
         lines = variates[0] if is_same else []
         for case, recipe in enumerate(draw.recipes):
             chosen = "" if draw.selector is None else self.code.among(draw.selector, frozenset({case}))
-            lines = lines + when(chosen, ([] if is_same else variates[case]) + self._follow(recipe, symbol))
+            own = ([] if is_same else variates[case]) + self._follow(recipe, symbol)
+            lines = lines + self.loops.under(chosen, own)
         return [*lines, f"mark_drawn(s, {stream})"]
 
     def _follow(self, recipe: Recipe, symbol: Symbol) -> list[str]:
-        lines = self._prepare([recipe.value, *(test for test, _ in recipe.requirements)])
+        density = recipe.density if self.automaton.likelihood else None
+        used = [recipe.value, *(test for test, _ in recipe.requirements)]
+        lines = self._prepare(used + ([density.logarithm, density.held] if density else []))
         for test, text in recipe.requirements:
             failure = f"fail(s, status.UNMET, {self.automaton.require_of_draw(symbol, text)}, 0.0)"
             lines += when(f"not {self.code.holds(test)}", [failure])
-        if not (self.automaton.likelihood and recipe.density):
+        if not density:
             return lines + self._assign({symbol: recipe.value}, exact=True)
-        derivative = self.equations.derivative
         margins = [
             part.args[0]
             for test, _ in recipe.requirements
             for part in sympy.Mul.make_args(test)
             if isinstance(part, Holds)
         ]
+        lines += self._assign({symbol: density.held}, exact=True)
+        return lines + self._score_draw(symbol, density.logarithm, *margins)
+
+    @per_shape
+    def _score_draw(self, symbol: Symbol, logarithm: Expr, *margins: Expr) -> list[str]:
+        derivative = self.equations.derivative
         at_limits = sympy.Add(*(derivative(where_zero(margin)) ** 2 for margin in margins))
-        lines += self._assign({symbol: recipe.density.held}, exact=True)
-        return lines + self._add_to_likelihood(
-            derivative(recipe.density.logarithm).xreplace({DRAWN: symbol}), at_limits
-        )
+        return self._add_to_likelihood(derivative(logarithm).xreplace({DRAWN: symbol}), at_limits)
+
+    @per_shape
+    def _score_firing(self, log_density: Expr) -> list[str]:
+        return self._add_to_likelihood(self.equations.derivative(log_density))
 
     def _add_to_likelihood(self, *changes: Expr) -> list[str]:
         """To the derivative of each of its states, as nothing reads their values."""
@@ -107,19 +130,26 @@ class Firing:
 
     def _set_states(self, values: dict[Symbol, Expr], checked: bool) -> list[str]:
         lines = self._assign(values)
-        delays = {self.automaton.events[index].delay for index in self.heaps}  # which may be endless
         for state, value in values.items():
-            if checked and not value.is_Number and state not in delays:
+            if checked and not value.is_Number and state not in self.links.delays:  # those may be endless
                 failure = f"fail(s, status.STATE_NOT_FINITE, {self._index(state)}, 0.0)"
                 lines += when(f"not finite({self.code(state)})", [failure])
         return lines
 
-    def _arm(self, clock: int, drawn: set[Symbol] | None) -> list[str]:
-        event = self.automaton.events[self.clocks[clock]]
+    def due_change(self, event: Event) -> str:
+        """The derivative of its due time."""
+        return self._due_change(event.delay, event.absolute, is_started_by_others(event))
+
+    @per_shape
+    def _due_change(self, delay: Expr, is_absolute: bool, by_others: bool) -> str:
+        return self.code(self.code.shifted(self.equations.of_delay(delay, is_absolute, by_others)))
+
+    def _arm(self, index: int, drawn: set[Symbol] | None) -> list[str]:
+        event, clock = self.automaton.events[index], self.clocks[index]
         assert event.delay is not None
         lines = self._prepare([event.delay], drawn) + self._kink_checks([event.delay])
-        if (change := self.equations.of_due_time(event)) != 0:
-            lines += for_each_parameter([f"ddue[{clock}, p] = {self.code(self.code.shifted(change))}"])
+        if (change := self.due_change(event)) != ZERO:
+            lines += for_each_parameter([f"ddue[{clock}, p] = {change}"])
         if event.absolute:
             return [*lines, f"s.due[{clock}] = {self.code(event.delay)}{remark(event.name)}"]
         return [*lines, f"set_timer(s, {clock}, {self.code(event.delay)}){remark(event.name)}"]
@@ -142,11 +172,11 @@ class Firing:
                 lines.append(f"{self.code(state)} = {self.code(value)}{self.code.label(state)}")
             else:
                 lines += self._prepare([value]) + self._set_states({state: value}, checked=not value.is_Symbol)
-        for clock, index in enumerate(self.clocks):
+        for index in self.clocks:
             (context,) = automaton.events[index].contexts
             if index not in self.heaps and all(automaton.modes[mode].initial in values for mode, values in context):
-                lines += self._arm(clock, None)
-        return lines
+                lines += self._arm(index, None)
+        return self.loops.declared(self.loops.in_order(lines), _LOCALS)
 
     def open_window(self) -> list[str]:
         integrals = [*self.automaton.integrals, *self.automaton.totals]
@@ -156,13 +186,15 @@ class Firing:
         for guard in self.automaton.guards:
             if guard.highest:
                 lines.append(f"{self.code(guard.highest)} = {self.code(self.automaton.initial[guard.highest])}")
-        return lines + for_each_parameter([f"{self.code(primed(symbol))} = 0.0" for symbol in integrals])
+        lines += self.loops.each_parameter([f"{self.code(primed(symbol))} = 0.0" for symbol in integrals])
+        return self.loops.in_order(lines)
 
     def fire(self) -> list[str]:
         events = self.automaton.events
         bodies = [self._event(index, event) for index, event in enumerate(events)]
-        draws = self.variates.share(bodies)
-        return draws + matching("event", [(f"{k}:{remark(events[k].name)}", body) for k, body in enumerate(bodies)])
+        draws = [] if self.loops.by_shape else self.variates.share(bodies)
+        cases = [([k], remark(events[k].name), body) for k, body in enumerate(bodies)]
+        return draws + self.loops.declared(self.loops.cases("event", len(events), cases), _LOCALS)
 
     def _event(self, index: int, event: Event) -> list[str]:
         if event.fault is not None:
@@ -170,9 +202,12 @@ class Firing:
         lines = self._effects(index, event)
         if not event.follows:
             return lines
-        if is_feasible := self.code.active(event.contexts):
+        if (is_feasible := self.code.active(event.contexts)) and self.loops.by_shape:
+            skipped = when("not is_feasible", ["s.events -= 1"])
+            lines = [f"is_feasible = {is_feasible}", *self.loops.under("is_feasible", lines), *skipped]
+        elif is_feasible:
             lines = [*when(is_feasible, lines or ["0"]), *block("else:", ["s.events -= 1"])]
-        taken = [f"take_pending(s, {self.heaps.index(index)}, {self.clocks.index(index)})"]
+        taken = [f"take_pending(s, {self.heaps[index]}, {self.clocks[index]})"]
         return [*taken, *self._exchange(event.follows.carried, "{own} = {entry}"), *lines]
 
     def _exchange(self, carried: tuple[Symbol, ...], template: str) -> list[str]:
@@ -187,16 +222,14 @@ class Firing:
 
     def _followers(self, leader: Event) -> list[str]:
         lines = []
-        for heap, index in enumerate(self.heaps):
+        for index in self.links.followers(leader):
             event = self.automaton.events[index]
-            if event.follows and event.follows.leader == leader.name and leader.origin is Origin.USER:
-                lines += self._exchange(event.follows.carried, "{entry} = {own}")
-                if (change := self.equations.of_due_time(event)) != 0:
-                    lines += for_each_parameter([f"s.entry[s.entry_values + p] = {self.code(change)}"])
-                arguments = (
-                    f"{heap}, {self.clocks.index(index)}, {self.code(event.delay)}, {event.follows.most_pending}"
-                )
-                lines.append(f"add_pending(s, {arguments}){remark(event.name)}")
+            assert event.follows
+            lines += self._exchange(event.follows.carried, "{entry} = {own}")
+            if (change := self.due_change(event)) != ZERO:
+                lines += for_each_parameter([f"s.entry[s.entry_values + p] = {change}"])
+            timer = f"{self.heaps[index]}, {self.clocks[index]}, {self.code(event.delay)}"
+            lines.append(f"add_pending(s, {timer}, {event.follows.most_pending}){remark(event.name)}")
         return lines
 
     def _effects(self, index: int, event: Event) -> list[str]:
@@ -205,13 +238,14 @@ class Firing:
         lines = self._prepare([*event.resets.values(), *(event.move[1:] if event.move else ())], drawn)
         if event.log_density is not None:
             lines += self._prepare([event.log_density])
-            lines += self._add_to_likelihood(self.equations.derivative(event.log_density))
+            lines += self._score_firing(event.log_density)
         lines += self._set_states(event.resets, checked=event.origin is Origin.USER)
-        timers = ["stop_path(s)"] if event.stop else self._followers(event) + self._timers(index, event, drawn)
+        was = "was" if self.loops.by_shape else f"was{index}"
+        timers = ["stop_path(s)"] if event.stop else self._followers(event) + self._timers(index, was, drawn)
         if event.move:
             mode, target = event.move
-            if any(f"was{index} " in line for line in timers):
-                lines.append(f"was{index} = {code(mode)}")
+            if any(f"({was} " in line.partition("  #")[0] for line in timers):
+                lines.append(f"{was} = {code(mode)}")
             lines.append(f"{code(mode)} = {target if target.is_Integer else f'int({code(target, exact=True)})'}")
         lines += [f"count_flip(s, {boundary}, {j})" for boundary, j in event.flips]
         lines += [f"guards[{event.boundary}].flips = 0"] * (event.boundary is not None)
@@ -221,52 +255,44 @@ class Firing:
         lines += [f"s.arrivals[{index}].armed_at = -1"] if arrivals else []
         if event.origin is Origin.USER:
             lines += [f"count_arrival(s, {index})"] if arrivals else []
-            lines += [f"{code(symbol)} += 1.0" for symbol, name in automaton.counts.items() if name == event.name]
-            lines += self._forget_switches(event)
+            lines += [f"{code(symbol)} += 1.0" for symbol in self.links.counts[event.name]]
+            lines += [f"{code(mode)} = {automaton.modes[mode].initial}" for mode in self.links.forgotten(event)]
         return lines + timers
 
-    def _forget_switches(self, event: Event) -> list[str]:
-        """After a reset onto its guard, an `if` starts from its truth there, and not from the branch it was in."""
-        automaton, lines = self.automaton, []
-        for switch in automaton.events:
-            if switch.toggles and switch.move and not switch.continuous:
-                guards = [automaton.guards[test.guard].expr for test in tests_of(switch.condition)]
-                if any(automaton.moves(guard) and guard.free_symbols & event.resets.keys() for guard in guards):
-                    lines.append(f"{self.code(switch.move[0])} = {automaton.modes[switch.move[0]].initial}")
-        return lines
-
-    def _timers(self, index: int, event: Event, drawn: set[Symbol]) -> list[str]:
+    def _timers(self, index: int, was: str, drawn: set[Symbol]) -> list[str]:
         """Start the timers whose events become feasible or have fired, and cancel those that cease to be feasible."""
-        lines = []
-        for clock, other in enumerate(self.clocks):
-            if other in self.heaps:
-                continue
+        event, lines = self.automaton.events[index], []
+        for other in self.links.timed_by(index):
             change = self.automaton.timer_change(event, self.automaton.events[other])
             if change == "stops":
-                lines.append(f"s.due[{clock}] = np.inf")
+                lines.append(f"s.due[{self.clocks[other]}] = np.inf")
             elif change == "starts":
-                lines += self._arm(clock, drawn)
+                lines += self._arm(other, drawn)
             elif isinstance(change, frozenset) and change and event.move:
-                lines += when(self.code.among(event.move[0], change, f"was{index}"), self._arm(clock, drawn))
+                lines += self.loops.under(self.code.among(event.move[0], change, was), self._arm(other, drawn))
         return lines
+
+    @per_shape
+    def _gradient(self, output: Expr, is_shifted: bool) -> str:
+        change = self.equations.derivative(output)
+        return self.code(self.code.shifted(change) if is_shifted else change)
 
     def finish(self) -> list[str]:
         """One row of results: each value, and then each one's gradient."""
         outputs = [*self.automaton.metrics.values(), *self.automaton.unreported.values()]
-        lines = [*self._prepare(outputs), "row = (s.row * s.windows + s.window) * s.width"]
+        lines = self.loops.declared(self.loops.in_order(self._prepare(outputs)), _LOCALS)
+        lines.append("row = (s.row * s.windows + s.window) * s.width")
+        values, gradients, stops = [], [], self.automaton.stops
         for j, guard in enumerate(self.automaton.guards):
-            lines += when(f"guards[{j}].is_tied", ["note(s, TIE, -1, AT_KINK)"]) if guard.highest else []
+            values += when(f"guards[{j}].is_tied", ["note(s, TIE, -1, AT_KINK)"]) if guard.highest else []
 
-        def stored(number: int, place: str, value: Expr, failure: str) -> str:
+        def stored(number: int, place: str, value: str, failure: str) -> str:
             if number >= len(self.automaton.metrics):
-                return f"results[row + {place}] = {self.code(value)}"
-            return f"report(s, results, row + {place}, {self.code(value)}, status.{failure}, {number})"
+                return f"results[row + {place}] = {value}"
+            return f"report(s, results, row + {place}, {value}, status.{failure}, {number})"
 
-        gradients = []
         for number, output in enumerate(outputs):
-            lines.append(stored(number, str(number), output, "METRIC_NOT_FINITE"))
+            values.append(stored(number, str(number), self.code(output), "METRIC_NOT_FINITE"))
             place = f"{len(outputs)} + {number} * PARAMETERS + p"
-            change = self.equations.derivative(output)
-            change = self.code.shifted(change) if self.automaton.stops else change
-            gradients.append(stored(number, place, change, "GRADIENT_NOT_FINITE"))
-        return lines + for_each_parameter(gradients)
+            gradients.append(stored(number, place, self._gradient(output, stops), "GRADIENT_NOT_FINITE"))
+        return lines + self.loops.in_order(values) + for_each_parameter(self.loops.in_order(gradients))

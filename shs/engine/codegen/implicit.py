@@ -1,12 +1,15 @@
 """The expansion for stiff paths: Taylor series, and beside them the functions that implicit steps evaluate."""
 
-from collections.abc import Callable, Iterable
+import functools
+from collections.abc import Callable
 
 import sympy
 from sympy import Expr, Symbol
 
+from shs.engine.codegen.loops import NoLoops
 from shs.engine.codegen.printer import Printer, added, block, when
 from shs.engine.codegen.series import SeriesExpansion
+from shs.engine.codegen.stencils import per_shape
 from shs.engine.symbolic.automaton import TIME, Automaton
 from shs.engine.symbolic.equations import Equations, directional, primed
 from shs.engine.symbolic.functions import Held, Pick, Power, Scaled
@@ -18,25 +21,35 @@ _LAG = Symbol("lag")  # the derivative of t in a leap
 class _NodePrinter(Printer):
     """At a node, whatever moves is a local. The size of its terms, which bounds its round-off, is another."""
 
-    def __init__(self, code: Printer) -> None:
+    def __init__(self, code: Printer, loops: NoLoops) -> None:
         vars(self).update(vars(code))
         self.codes = code.codes | {TIME: "t"}
         self.sizes: dict[Expr, str] = {TIME: "abs(t)"}
         for symbol in self.automaton.ordered(self.automaton.moving - {TIME}):
             variable = self.automaton.variables[symbol]
             for each, name in ((symbol, variable.kind), (primed(symbol), f"d{variable.kind}")):
-                self.codes[each] = name = f"{name}{variable.index}"
-                self.sizes[each] = f"abs({name})" if symbol in self.automaton.flows else f"{name}_terms"
+                self.codes[each] = place = loops.keep(f"{name}{variable.index}")
+                self.sizes[each] = f"abs({place})" if symbol in self.automaton.flows else loops.keep(f"{place}_terms")
 
     def __call__(self, expr: Expr, exact: bool = False) -> str:
-        if exact and expr.is_Add and len(expr.args) > 2:
+        if exact and expr.is_Add and len(expr.args) > 2 and not self.stencils.is_due:
             return f"compensated(({', '.join(self(term, True) for term in expr.args)}), {len(expr.args)})"
         return super().__call__(expr, exact)
 
+    @per_shape
+    def derived(self, rule: Callable[[Expr], Expr], expr: Expr) -> str:
+        """The derivative of `expr` by one of the equations."""
+        return self(rule(expr), True)
+
+    @per_shape
+    def derived_size(self, rule: Callable[[Expr], Expr], expr: Expr) -> str:
+        return self.size(rule(expr))
+
+    @per_shape
     def size(self, expr: Expr) -> str:
         """To first order, the error of `expr` if each value and each operation is off by a relative 1."""
         if expr in self.sizes:
-            return self.sizes[expr]
+            return self.stencils.read(self.sizes, expr)
         if self._is_still(expr):
             return f"abs({self(expr)})"
         if isinstance(expr, Pick):
@@ -83,12 +96,17 @@ def _has_plain_derivatives(automaton: Automaton) -> bool:
 
 
 class ImplicitExpansion(SeriesExpansion):
-    def __init__(self, equations: Equations, code: Printer, order: int) -> None:
-        super().__init__(equations, code, order)
-        self.at_node, self.feedback = _NodePrinter(code), _feedback(self.automaton)
+    def __init__(self, equations: Equations, code: Printer, order: int, loops: NoLoops) -> None:
+        super().__init__(equations, code, order, loops)
+        self.feedback = _feedback(self.automaton)
         self.leaps = bool(equations.sensitive) and _has_plain_derivatives(self.automaton)
         code.codes[_LAG] = "(-s.radau.lead[p])"
         self.primes.add(_LAG)
+
+    @functools.cached_property
+    def at_node(self) -> _NodePrinter:
+        """Made last, so that all else is kept where the plain kernel keeps it."""
+        return _NodePrinter(self.code, self.loops)
 
     def _derivative_flow(self, expr: Expr) -> Expr:
         """With a term of its own for a leap, so that without one the digits are those of the plain kernel."""
@@ -111,7 +129,7 @@ class ImplicitExpansion(SeriesExpansion):
             f"plan_implicit = implicit_planner({', '.join(f[0].partition('(')[0] for f in functions)})"
         )
         return [
-            *self.definition_derivatives(flows, moving=False),
+            *self.loops.in_order(self.definition_derivatives(flows, moving=False)),
             "wait, was_stiff = plan_implicit(s, reach), s.is_stiff",
             *when("wait != NOT_IMPLICIT", ["return wait"]),
             *taylor,
@@ -136,10 +154,10 @@ class ImplicitExpansion(SeriesExpansion):
             curves.append(f"r.values[{row}, node] = {value}")
         everything = flows | guards | arguments
         functions = [
-            ("flows_at(s, node)", "The flows.", self._locals(flows) + rates),
-            ("curves_at(s, node)", "The guards, and what limits the step.", self._locals(guards | arguments) + curves),
+            ("flows_at(s, node)", "The flows.", self._at_node(flows, rates)),
+            ("curves_at(s, node)", "The guards, and what limits the step.", self._at_node(guards | arguments, curves)),
             ("jacobian_at(s, node)", "The slopes of the flows and guards.", self._jacobian(flows | guards)),
-            ("terms_at(s, node)", "The sizes of their terms.", self._locals(everything) + self._sizes(everything)),
+            ("terms_at(s, node)", "The sizes of their terms.", self._at_node(everything, self._sizes(everything))),
         ]
         return functions + (self._derivative_functions(flows) if self.equations.sensitive else [])
 
@@ -148,44 +166,49 @@ class ImplicitExpansion(SeriesExpansion):
         needed = automaton.needed([*outputs.values()], automaton.located)
         return {symbol: automaton.located[symbol] for symbol in needed if symbol in automaton.moving}
 
-    def _locals(self, outputs: _Outputs) -> list[str]:
+    def _at_node(self, outputs: _Outputs, statements: list[str]) -> list[str]:
+        """The statements, after the values that these outputs need."""
         code = self.at_node
-        lines = ["r = s.radau", "t = s.t + (s.t_low + r.ahead + r.nodes[node] * r.step)"]
-        lines += [f"{code(state)} = v[{row}, 0] + r.z[{row}, node]" for state, row in self.state_rows.items()]
+        lines = [f"{code(state)} = v[{row}, 0] + r.z[{row}, node]" for state, row in self.state_rows.items()]
         for symbol, expr in self._definitions(outputs).items():
             lines.append(f"{(name := code(symbol))} = {code(expr, symbol in self.feedback)}")
             if symbol in self.automaton.unsigned:  # at the start, as in the Taylor series
                 lines.append(f"{name} = choose(node == len(r.work), max({name}, 0.0), {name})")
-        return lines
+        time = "t = s.t + (s.t_low + r.ahead + r.nodes[node] * r.step)"
+        return ["r = s.radau", time, *self.loops.in_order(lines), *self.loops.in_order(statements)]
 
-    def _sizes(self, outputs: _Outputs, definitions: Iterable[tuple[Symbol, Expr]] = ()) -> list[str]:
+    def _definition_sizes(self, outputs: _Outputs) -> list[str]:
         code = self.at_node
-        definitions = definitions or self._definitions(outputs).items()
-        lines = [f"{code.sizes[symbol]} = {code.size(expr)}" for symbol, expr in definitions]
-        return lines + [f"r.terms[{row}] = or_zero({code.size(expr)})" for row, expr in outputs.items()]
+        return [f"{code.sizes[symbol]} = {code.size(expr)}" for symbol, expr in self._definitions(outputs).items()]
 
-    def _changes(self, outputs: _Outputs, change: Callable[[Expr], Expr]) -> dict[Symbol, Expr]:
-        return {primed(symbol): change(expr) for symbol, expr in self._definitions(outputs).items()}
+    def _sizes(self, outputs: _Outputs) -> list[str]:
+        sizes = [f"r.terms[{row}] = or_zero({self.at_node.size(expr)})" for row, expr in outputs.items()]
+        return self._definition_sizes(outputs) + sizes
+
+    def _changes(self, outputs: _Outputs, rule: Callable[[Expr], Expr]) -> list[str]:
+        """Of the definitions."""
+        code = self.at_node
+        return [f"{code(primed(symbol))} = {code.derived(rule, e)}" for symbol, e in self._definitions(outputs).items()]
 
     def _jacobian(self, outputs: _Outputs) -> list[str]:
         code, equations = self.at_node, Equations(self.automaton, gradients=False)
-        equations.sensitive = self.automaton.moving - {TIME}
+        equations.sensitive, rule = self.automaton.moving - {TIME}, equations.derivative
         column = [f"{code(primed(state))} = choose(j == {row}, 1.0, 0.0)" for state, row in self.state_rows.items()]
-        changes = self._changes(outputs, equations.derivative)
-        column += [f"{code(prime)} = {code(expr, True)}" for prime, expr in changes.items()]
-        for row, expr in outputs.items():
-            column.append(f"r.jacobian[{row}, j] = or_zero({code(equations.derivative(expr), True)})")
-        return self._locals(outputs) + block(f"for j in range({len(self.state_rows)}):", column)
+        column += self._changes(outputs, rule)
+        column += [f"r.jacobian[{row}, j] = or_zero({code.derived(rule, expr)})" for row, expr in outputs.items()]
+        columns = block(f"for j in range({len(self.state_rows)}):", self.loops.in_order(column))
+        return self._at_node(outputs, []) + columns
 
     def _derivative_functions(self, flows: _Outputs) -> list[tuple[str, str, list[str]]]:
-        code, change = self.at_node, self.equations.between_events
-        changes, outputs = self._changes(flows, change), {row: change(flow) for row, flow in flows.items()}
-        lines = self._locals(flows)
-        lines += [f"{code(primed(x))} = r.starts[{row}] + r.dz[{row}, node]" for x, row in self.state_rows.items()]
-        lines += [f"{code(prime)} = {code(expr, True)}" for prime, expr in changes.items()]
-        rates = [f"r.values[{row}, node] = {code(expr, True)}" for row, expr in outputs.items()]
-        sizes = self._sizes(outputs, [*self._definitions(flows).items(), *changes.items()])
+        code, rule = self.at_node, self.equations.between_events
+        lines = [f"{code(primed(x))} = r.starts[{row}] + r.dz[{row}, node]" for x, row in self.state_rows.items()]
+        lines += self._changes(flows, rule)
+        rates = [f"r.values[{row}, node] = {code.derived(rule, flow)}" for row, flow in flows.items()]
+        sizes = self._definition_sizes(flows)
+        for symbol, expr in self._definitions(flows).items():
+            sizes.append(f"{code.sizes[primed(symbol)]} = {code.derived_size(rule, expr)}")
+        sizes += [f"r.terms[{row}] = or_zero({code.derived_size(rule, flow)})" for row, flow in flows.items()]
         return [
-            ("changes_at(s, node, p)", "The flows of the derivatives.", lines + rates),
-            ("change_terms_at(s, node, p)", "The sizes of their terms.", lines + sizes),
+            ("changes_at(s, node, p)", "The flows of the derivatives.", self._at_node(flows, lines + rates)),
+            ("change_terms_at(s, node, p)", "The sizes of their terms.", self._at_node(flows, lines + sizes)),
         ]

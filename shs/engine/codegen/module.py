@@ -1,18 +1,22 @@
 """Assembles the source of a model's kernel, and the layout that goes with it."""
 
+import functools
 import re
 from collections.abc import Iterable
 
 from sympy import Symbol
 
-from shs.engine.codegen import watching
+from shs.engine.codegen import limits, sizes, watching
 from shs.engine.codegen.expansion import Expansion
 from shs.engine.codegen.facts import shared_layout
 from shs.engine.codegen.firing import Firing
 from shs.engine.codegen.implicit import ImplicitExpansion
+from shs.engine.codegen.loops import Loops, NoLoops
+from shs.engine.codegen.narrowing import narrowed
 from shs.engine.codegen.polynomial import PolynomialExpansion
-from shs.engine.codegen.printer import Printer, added, indented, when
+from shs.engine.codegen.printer import ZERO, Printer, added, indented, when
 from shs.engine.codegen.series import SeriesExpansion
+from shs.engine.codegen.stencils import Stencils
 from shs.engine.layout import Layout
 from shs.engine.network.module import generate_network
 from shs.engine.network.scope import is_network
@@ -41,8 +45,9 @@ from shs.engine.symbolic.degrees import polynomial_degrees
 from shs.engine.symbolic.dependence import Dependence
 from shs.engine.symbolic.equations import Equations
 from shs.engine.symbolic.lowering import lower
+from shs.engine.symbolic.size import size_of
 
-_ARRAYS = ("theta", "c", "x", "d", "u", "mode", "count", "guards", "v", "w")
+_ARRAYS = ("theta", "c", "x", "d", "u", "mode", "count", "guards", "v", "w", "indices", "numbers", "kept")
 _DERIVATIVES = ("held", "tau", "dtheta", "dx", "dd", "du", "ddue", "dg", "dg_size")
 _RUNTIME = (
     arrivals,
@@ -101,14 +106,19 @@ def _function(signature: str, purpose: str, body: list[str]) -> list[str]:
 
 
 def _advance(expansion: Expansion) -> list[str]:
+    code, loops, events = expansion.code, expansion.loops, expansion.automaton.events
     lines = [f"carry_curves(s, wait, {expansion.error})"] if expansion.guard_rows else []
-    timers = {k: expansion.code(e.hazard) for k, e in enumerate(expansion.automaton.events) if e.may_run_back}
-    lines += [*(f"left{k} = {timer}" for k, timer in timers.items()), *expansion.advance()]
-    for k, timer in timers.items():
-        lines += when(f"{timer} > left{k} + {_RUN_BACK}", [f"fail(s, status.NEGATIVE_RATE, {k}, s.t)"])
-    if states := [expansion.code(state) for state in expansion.automaton.flows]:
-        lines += when(f"not finite({added(states)})", ["fail(s, status.STATE_NOT_FINITE, -1, 0.0)"])
-    return lines
+    timers = {k: (loops.keep(f"left{k}"), code(e.hazard)) for k, e in enumerate(events) if e.may_run_back}
+    lines += loops.joined([f"{left} = {timer}"] for left, timer in timers.values()) + expansion.advance()
+    lines += loops.joined(
+        when(f"{timer} > {left} + {_RUN_BACK}", [f"fail(s, status.NEGATIVE_RATE, {k}, s.t)"])
+        for k, (left, timer) in timers.items()
+    )
+    states = [code(state) for state in expansion.automaton.flows]
+    if states and loops.by_shape:
+        lines += ["whole = 0.0", *loops.joined([f"whole += {state}"] for state in states)]
+        states = ["whole"]
+    return lines + when(f"not finite({added(states)})", ["fail(s, status.STATE_NOT_FINITE, -1, 0.0)"] if states else [])
 
 
 def generate(structure: Structure, order: int, gradients: Derivatives, stiff: bool = False) -> tuple[str, Layout]:
@@ -130,11 +140,24 @@ def _generate(
     gradients: bool,
     stiff: bool,
 ) -> tuple[str, Layout]:
+    model, dependence = structure.model, Dependence(automaton)
+    if stiff:
+        limits.check_stiff(model, automaton)
+    loops = Loops() if size_of(automaton) >= sizes.FEWEST_PARTS else NoLoops()
+    if loops.by_shape:
+        automaton = narrowed(automaton)
+        degrees = degrees and polynomial_degrees(automaton)
     equations, code = Equations(automaton, gradients), Printer(automaton)
-    order = min(order, _ORDER_WITH_NOISE) if structure.model.noises else order
+    if loops.by_shape:
+        code.stencils = Stencils(
+            equations, degrees or {}, code.relatives, functools.partial(limits.check_shapes, model)
+        )
+    order = min(order, _ORDER_WITH_NOISE) if model.noises else order
     series = ImplicitExpansion if stiff else SeriesExpansion
-    expansion = PolynomialExpansion(equations, code, degrees) if degrees else series(equations, code, order)
-    firing = Firing(equations, code)
+    expansion = (
+        PolynomialExpansion(equations, code, degrees, loops) if degrees else series(equations, code, order, loops)
+    )
+    firing = Firing(equations, code, loops)
     parts = [
         ("start(s, data)", "Set the modes, states and timers at t = 0.", firing.start()),
         ("open_window(s)", "Begin the integrals and counts anew.", firing.open_window()),
@@ -161,19 +184,21 @@ def _generate(
     words = _words(body)
     used = {module: [name for name in names if name in words] for module, names in _IMPORTS.items()}
     imports = [f"from {module} import {', '.join(names)}" for module, names in used.items() if names]
-    layout = _layout(structure, expansion, firing)
+    layout = _layout(structure, expansion, firing, dependence)
+    limits.check_record(model, layout)
     source = [_HEADER, *imports, "", f"PARAMETERS = {layout.sizes['gradients']}", *body, ""]
     return "\n".join(source), layout
 
 
 def _guard_tables(expansion: Expansion, dependence: Dependence) -> dict[str, list[int]]:
-    automaton = expansion.automaton
+    automaton = dependence.automaton
     real = (event for event in automaton.events if event.fault is None and event.boundary is None)
     deciding = {test.guard for event in real for test in tests_of(event.condition)}
     lasting = (e for e in automaton.events if e.origin in (Origin.USER, Origin.SWITCH) and not e.continuous)
     decisive = {test.guard for event in lasting for test in tests_of(event.condition)}
     numbered = list(enumerate(automaton.guards))
-    can_tie = [int(j in deciding and expansion.equations.of_guard(guard) != 0) for j, guard in numbered]
+    printed = enumerate(expansion.automaton.guards)
+    can_tie = [int(j in deciding and expansion.guard_change(guard.expr)[0] != ZERO) for j, guard in printed]
     return {
         "row": [expansion.guard_rows.get(j, 0) for j, _ in numbered],
         "degree": [expansion.guard_degrees.get(j, 0) for j, _ in numbered],
@@ -194,11 +219,11 @@ def _tables(expansion: Expansion, firing: Firing) -> dict[str, list[int] | list[
     tested = [[*dict.fromkeys(test.guard for test in tests_of(event.condition))] for event in events]
     width = max([1, *map(len, tested)])
     return {
-        "event_clock": [timed.index(index) if index in timed else -1 for index in range(len(events))],
+        "event_clock": [timed.get(index, -1) for index in range(len(events))],
         "event_guards": [tests + [-1] * (width - len(tests)) for tests in tested],
         "event_counts": [int(event.origin in (Origin.INPUT, Origin.USER)) for event in events],
         "clock_event": [*timed, len(events)],
-        "clock_is_sensitive": [int(expansion.equations.of_due_time(events[index]) != 0) for index in timed],
+        "clock_is_sensitive": [int(firing.due_change(events[index]) != ZERO) for index in timed],
         "event_streams": [[streams.get(k, -1) for streams in firing.variates.shared] for k in range(len(events) + 1)],
         "curves": [*expansion.guard_rows],
         "moving": [expansion.automaton.variables[state].index for state in expansion.state_rows],
@@ -210,16 +235,15 @@ def _can_sprint(expansion: Expansion) -> bool:
     automaton = expansion.automaton
     return (
         isinstance(expansion, PolynomialExpansion)
-        and not expansion.guard_rows
+        and not (expansion.guard_rows or expansion.loops.by_shape)
         and not any(guard.highest for guard in automaton.guards)
         and all(guard.snap for guard in automaton.guards if automaton.moves(guard.expr))
         and not any(test.arrival for event in automaton.events for test in tests_of(event.condition))
     )
 
 
-def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layout:
-    automaton: Automaton = expansion.automaton
-    dependence = Dependence(automaton)
+def _layout(structure: Structure, expansion: Expansion, firing: Firing, dependence: Dependence) -> Layout:
+    automaton, loops = expansion.automaton, expansion.loops
     gradients = automaton.sizes[Kind.PARAMETER] if expansion.equations.sensitive else 0
     return Layout(
         sizes={str(kind): size for kind, size in automaton.sizes.items()}
@@ -239,13 +263,14 @@ def _layout(structure: Structure, expansion: Expansion, firing: Firing) -> Layou
             "order": expansion.order,
             "derivative_series": expansion.derivative_rows,
             "derivative_order": expansion.derivative_order,
+            "kept": loops.kept,
         },
         polynomial=isinstance(expansion, PolynomialExpansion),
         dormant=[*expansion.arguments.values()] if isinstance(expansion, ImplicitExpansion) else None,
         redraws=firing.redraws,
         can_sprint=_can_sprint(expansion),
         guard_tables=_guard_tables(expansion, dependence),
-        tables=_tables(expansion, firing),
+        tables=_tables(expansion, firing) | loops.tables,
         series_rows=[expansion.state_rows.get(state, -1) for state in automaton.of_kind(Kind.STATE)],
         **shared_layout(structure, dependence),
     )

@@ -1,11 +1,12 @@
 """Prints symbolic expressions as Python over the arrays of a path. Only numbered symbols and numbers reach the code."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import sympy
 from sympy import Expr, Symbol
 
+from shs.engine.codegen.stencils import NoStencils, per_shape
 from shs.engine.symbolic.automaton import STOPPED, TIME, WINDOW, Automaton, Context
 from shs.engine.symbolic.equations import TAU, primed
 from shs.engine.symbolic.functions import (
@@ -26,6 +27,7 @@ from shs.engine.symbolic.functions import (
 from shs.engine.symbolic.naming import RELATIONS, Namer
 from shs.model.functions import SMOOTH
 
+ZERO = "0.0"
 _CALLS = {
     **{getattr(sympy, name): f"np.{ufunc.__name__}" for name, ufunc in SMOOTH.items()},
     Floor: "whole_part",
@@ -94,24 +96,30 @@ def picked(selector: str, cases: Sequence[str], first: int = 0) -> str:
 class Printer:
     """What it prints can stand as a factor in a product without more brackets, unless it divides."""
 
+    stencils = NoStencils()
+
     def __init__(self, automaton: Automaton) -> None:
         self.automaton, self.named = automaton, Namer(automaton)
         self.codes: dict[Expr, str] = {TIME: "s.t", TAU: "tau[p]", WINDOW: "(s.t - s.start)"}
         self.codes[STOPPED] = "float(s.has_stopped)"
+        self.relatives = {symbol: [symbol, primed(symbol)] for symbol in automaton.variables}
         for symbol, variable in automaton.variables.items():
             self.codes[symbol] = f"{variable.kind}[{variable.index}]"
-            self.codes[primed(symbol)] = f"d{variable.kind}[{variable.index}, p]"
-        self._shifts: dict[Expr, Expr] = {}
+            self.codes[self.relatives[symbol][1]] = f"d{variable.kind}[{variable.index}, p]"
+        self._held: dict[Expr, Symbol] = {}  # by the derivative of each moving state
         for row, state in enumerate(automaton.flows):
-            held = Symbol(f"held{row}")
-            self.codes[held], self._shifts[primed(state)] = f"held[{row}]", primed(state) + held * TAU
+            held = self._held[primed(state)] = Symbol(f"held{row}")
+            self.codes[held] = f"held[{row}]"
+            self.relatives[state].append(held)
 
     def __call__(self, expr: Expr, exact: bool = False) -> str:
         if expr.is_Symbol:
-            return self.codes.get(expr) or expr.name.lower() + "_variate"
+            return self.stencils.read(self.codes, expr) or expr.name.lower() + "_variate"
         if expr.is_Atom or isinstance(expr, sympy.AccumBounds):
             value = float(expr) if expr.is_Atom and expr.is_extended_real else math.nan
             return repr(value) if math.isfinite(value) else "np.nan"
+        if self.stencils.is_due:
+            return self.stencils.once(self.__call__, expr, exact)
         if expr.is_Add:
             return added([self(term, exact) for term in expr.as_ordered_terms()], exact)
         if expr.is_Mul or expr.is_Pow:
@@ -119,11 +127,16 @@ class Printer:
         if isinstance(expr, Holds):
             return f"choose({self.holds(expr)}, 1.0, 0.0)"
         if isinstance(expr, Required):
-            return f"required(s, {expr.args[0]}, {self.holds(expr.args[1])})"
+            return f"required(s, {self._number(expr)}, {self.holds(expr.args[1])})"
         return self._call(
             expr, [self(part, exact and not isinstance(expr, Floor | Kink | Power)) for part in expr.args]
         )
 
+    def _number(self, call: Expr) -> str:
+        """Of its table or requirement."""
+        return str(call.args[0]) if call.args[0].is_Integer else self(call.args[0])
+
+    @per_shape
     def holds(self, test: Expr) -> str:
         if not isinstance(test, Holds):
             return f"({self(test)} == 1.0)"
@@ -141,9 +154,9 @@ class Printer:
         if isinstance(expr, Power):
             return f"np.sqrt({parts[0]})" if parts[1] == "0.5" else f"np.power({parts[0]}, {parts[1]})"
         if isinstance(expr, Lookup | Search):
-            return f"{type(expr).__name__.lower()}(s, data, {expr.args[0]}, {parts[1]})"
+            return f"{type(expr).__name__.lower()}(s, data, {self._number(expr)}, {parts[1]})"
         if isinstance(expr, Rows):
-            return f"s.table_rows[{expr.args[0]}]"
+            return f"s.table_rows[{self._number(expr)}]"
         return f"{self.function(expr)}({', '.join(parts)})"
 
     def function(self, call: Expr) -> str:
@@ -162,6 +175,7 @@ class Printer:
             (below if exponent.is_negative else above).append(code)
         return "-" * bool(coefficient < 0) + " / ".join([" * ".join(above) or "1.0", *below])
 
+    @per_shape
     def terms(self, expr: Expr) -> tuple[str, str]:
         """The plain value of a sum, and the size of its terms."""
         terms = [self(term) for term in expr.as_ordered_terms()]
@@ -183,7 +197,7 @@ class Printer:
         return options[0] if len(options) == 1 else f"({' | '.join(sorted(options))})"
 
     def among(self, mode: Symbol, values: frozenset[int], code: str = "") -> str:
-        code = code or self.codes[mode]
+        code = code or self(mode)
         others = set(range(len(self.automaton.modes[mode].names))) - values
         if len(others) < len(values):
             return " & ".join(f"({code} != {value})" for value in sorted(others))
@@ -192,7 +206,13 @@ class Printer:
 
     def shifted(self, change: Expr) -> Expr:
         """A derivative at an instant of events, when that of a moving state is X = dx + held τ′."""
-        return change.xreplace(self._shifts)
+        held = self._held
+        return change.xreplace({prime: prime + held[prime] * TAU for prime in change.free_symbols if prime in held})
+
+    @per_shape
+    def change(self, rule: Callable[[Expr], Expr], expr: Expr, exact: bool = False) -> str:
+        """The derivative of `expr` by one of the equations, at an instant of events."""
+        return self(self.shifted(rule(expr)), exact)
 
     def label(self, symbol: Symbol) -> str:
         return remark(self.automaton.variables[symbol].label)

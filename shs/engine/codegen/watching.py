@@ -1,45 +1,49 @@
 """Prints the part of a kernel that looks at the guards and picks the first event whose condition holds."""
 
-import itertools
+from sympy import Symbol
 
-from sympy import Expr
-
+from shs.engine.codegen import sizes
 from shs.engine.codegen.expansion import Expansion
-from shs.engine.codegen.printer import compared, for_each_parameter, matching, remark, when
+from shs.engine.codegen.loops import Case
+from shs.engine.codegen.printer import ZERO, compared, for_each_parameter, matching, remark, when
 from shs.engine.symbolic.automaton import Condition, Event, Test, tests_of
 
+_MOST_OWN_DEFINITIONS = 32  # whose derivatives are listed for one guard
 
-def _holds(condition: Condition, event: int) -> str:
+
+def _holds(expansion: Expansion, condition: Condition, event: int, before: list[str]) -> str:
+    """The parts of a long condition are counted by statements, which are added to `before`."""
     if isinstance(condition, Test):
         if condition.flips:
             return f"chatters(s, {condition.guard}, {condition.flips})"
         if condition.arrival:
             return f"has_arrived(s, {condition.guard}, {event})"
         return compared(f"guards[{condition.guard}].side", condition.signs)
-    parts = [_holds(part, event) for part in condition.parts]
+    parts = [_holds(expansion, part, event, before) for part in condition.parts]
+    if expansion.loops.by_shape and len(parts) > sizes.WIDEST:
+        count = expansion.loops.keep("count")
+        before += [f"{count} = 0.0", *(f"{count} += choose({part}, 1.0, 0.0)" for part in parts)]
+        return f"({count} >= {float(len(parts) if condition.op == 'and' else 1)})"
     return (
         f"(not {parts[0]})" if condition.op == "not" else f"({(' & ' if condition.op == 'and' else ' | ').join(parts)})"
     )
 
 
-def _propose(expansion: Expansion, index: int, event: Event) -> list[str]:
+def _propose(expansion: Expansion, index: int, event: Event) -> list[list[str]]:
+    """As items."""
     assert event.condition
-    holds = _holds(event.condition, index)
+    before: list[str] = []
+    holds = _holds(expansion, event.condition, index, before)
     lines = [f"await_arrival(s, {test.guard}, {index})" for test in tests_of(event.condition) if test.arrival][:1]
     if event.toggles and event.move:
         holds = f"({holds} != ({expansion.code(event.move[0])} == 1))"
-    return [*lines, f"event = choose({holds}, {index}, event){remark(event.name)}"]
-
-
-def _grouped(parts: list[tuple[str, list[str]]]) -> list[str]:
-    """Each part's lines under its condition, which neighbours share."""
-    groups = itertools.groupby(parts, lambda part: part[0])
-    return [line for active, group in groups for line in when(active, [line for _, lines in group for line in lines])]
+    lines += [*before, f"event = choose({holds}, {index}, event){remark(event.name)}"]
+    return [[line] for line in lines] if before else [lines]
 
 
 def look(expansion: Expansion) -> list[str]:
     automaton, code = expansion.automaton, expansion.code
-    lines, parts = expansion.expand(), []
+    lines, parts = expansion.set_flags() + expansion.expand(), []
     for j, guard in enumerate(automaton.guards):
         if guard.highest and j not in expansion.guard_rows:
             continue
@@ -47,21 +51,22 @@ def look(expansion: Expansion) -> list[str]:
             watch = expansion.watch_moving(j)
         else:
             watch = [f"watch_level(s, {j}, {', '.join(code.terms(guard.expr))})"]
-        watch[-1] += remark(code.named(guard.expr))
+        watch[-1] += "" if expansion.loops.by_shape else remark(code.named(guard.expr))
         if slides := " + ".join(map(code, guard.slides)):
             watch = when(f"{slides} == 0", watch) + when(f"{slides} > 0", [f"rest_on_zero(s, {j}, {code(guard.expr)})"])
-        parts.append((code.active(guard.contexts), watch))
-    return lines + _grouped(parts)
+        parts.append((expansion.active(guard.contexts), watch))
+    return lines + expansion.loops.conditional(parts)
 
 
 def _proposals(expansion: Expansion, guard: int | None = None) -> list[str]:
     """From the last event to the first, which so has the last word. With `guard`, only the events that test it."""
     parts = [
-        (expansion.code.active(event.contexts), _propose(expansion, index, event))
-        for index, event in enumerate(expansion.automaton.events)
+        (expansion.active(event.contexts), item)
+        for index, event in reversed([*enumerate(expansion.automaton.events)])
         if any(guard in (None, test.guard) for test in tests_of(event.condition))
+        for item in _propose(expansion, index, event)
     ]
-    return _grouped(parts[::-1])
+    return expansion.loops.conditional(parts)
 
 
 def pick(expansion: Expansion) -> list[str]:
@@ -69,24 +74,24 @@ def pick(expansion: Expansion) -> list[str]:
 
 
 def snap(expansion: Expansion) -> list[str]:
-    code = expansion.code
-    snaps = [(j, guard.snap) for j, guard in enumerate(expansion.automaton.guards) if guard.snap]
-    cases = [(f"{j}:", [f"{code(state)}, guards[{j}].slack = {code(value)}, 0.0"]) for j, (state, value) in snaps]
-    return matching("j", cases)
+    code, guards = expansion.code, expansion.automaton.guards
+    snaps = [(j, guard.snap) for j, guard in enumerate(guards) if guard.snap]
+    cases = [([j], "", [f"{code(state)}, guards[{j}].slack = {code(value)}, 0.0"]) for j, (state, value) in snaps]
+    return expansion.loops.cases("j", len(guards), cases)
 
 
 def observe(expansion: Expansion) -> list[str]:
-    code, lines = expansion.code, []
+    code, items = expansion.code, []
     for j, guard in enumerate(expansion.automaton.guards):
         if guard.highest:
             is_sensitive = guard.highest in expansion.equations.sensitive
             keep = [f"guard_derivative(s, {j})"] * is_sensitive + [
                 f"keep_highest(s, {j}, value, terms, {is_sensitive})"
             ]
-            lines.append(f"value, terms = {code(guard.expr)}, {code.terms(guard.expr)[1]}{code.label(guard.highest)}")
+            lines = [f"value, terms = {code(guard.expr)}, {code.terms(guard.expr)[1]}{code.label(guard.highest)}"]
             lines += when("not finite(value)", [f"fail(s, status.GUARD_NOT_FINITE, {j}, 0.0)"])
-            lines += when(f"value >= {code(guard.highest)} - ROUND_OFF * terms", keep)
-    return lines
+            items.append(lines + when(f"value >= {code(guard.highest)} - ROUND_OFF * terms", keep))
+    return expansion.loops.joined(items)
 
 
 def meet(expansion: Expansion) -> list[str]:
@@ -106,23 +111,41 @@ def meet(expansion: Expansion) -> list[str]:
     return ["event = s.no_event", *matching("j", cases), "return event"]
 
 
+def _sharing_definitions(expansion: Expansion) -> list[list[int]]:
+    """The guards that need the derivatives of definitions, in sets for which those are found together.
+
+    In a large model, one that needs few is a set by itself.
+    """
+    automaton, counts = expansion.automaton, dict[Symbol, int]()
+
+    def count(symbols: set[Symbol]) -> int:
+        return min(sum(counts.get(symbol, 0) for symbol in symbols), _MOST_OWN_DEFINITIONS)
+
+    for symbol in expansion.definitions:
+        if symbol in expansion.equations.sensitive:
+            counts[symbol] = 1 + count(automaton.located[symbol].free_symbols)
+    alone, together = [], []
+    for j, guard in enumerate(automaton.guards):
+        if expansion.loops.by_shape and 0 < count(guard.expr.free_symbols) < _MOST_OWN_DEFINITIONS:
+            alone.append([j])
+        elif count(guard.expr.free_symbols):
+            together.append(j)
+    return [*alone, together]
+
+
 def guard_derivative(expansion: Expansion) -> list[str]:
     """G of guard j, and the size of its terms."""
-    automaton, code, equations = expansion.automaton, expansion.code, expansion.equations
-    users = {
-        j: guard.expr
-        for j, guard in enumerate(automaton.guards)
-        if equations.sensitive & guard.expr.free_symbols & automaton.located.keys()
-    }
-    definitions = expansion.definition_derivatives([*users.values()], moving=True)
-    cases: dict[Expr, list[str]] = {}
-    for j, guard in enumerate(automaton.guards):
-        if (derivative := equations.of_guard(guard)) != 0 or automaton.moves(guard.expr):  # or G is never asked for
-            cases.setdefault(derivative, []).append(str(j))
-
-    def stored(derivative: Expr) -> list[str]:
-        return for_each_parameter([f"dg[p], dg_size[p] = {', '.join(code.terms(code.shifted(derivative)))}"])
-
-    return matching("j", [(f"{' | '.join(map(str, users))}:", definitions)]) + matching(
-        "j", [(f"{' | '.join(indices)}:", stored(derivative)) for derivative, indices in cases.items()]
-    )
+    automaton, guards = expansion.automaton, expansion.automaton.guards
+    definitions: list[Case] = [
+        (users, "", expansion.definition_derivatives([guards[j].expr for j in users], moving=True))
+        for users in _sharing_definitions(expansion)
+    ]
+    changes: dict[tuple[str, str], list[int]] = {}
+    for j, guard in enumerate(guards):
+        if (change := expansion.guard_change(guard.expr))[0] != ZERO or automaton.moves(guard.expr):
+            changes.setdefault(change, []).append(j)  # or else G is never asked for
+    stores: list[Case] = [
+        (users, "", for_each_parameter([f"dg[p], dg_size[p] = {', '.join(change)}"]))
+        for change, users in changes.items()
+    ]
+    return [line for cases in (definitions, stores) for line in expansion.loops.cases("j", len(guards), cases)]

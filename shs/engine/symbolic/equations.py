@@ -5,11 +5,27 @@ X = x′ + f τ′, the derivative of x(τ(θ), θ), and time itself has the der
 application of the chain rule, and `shs.engine.runtime.instants` converts between x′ and X.
 """
 
+from collections.abc import Iterator
+
 import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.symbolic.automaton import TIME, WINDOW, Automaton, Event, Guard, Kind
-from shs.engine.symbolic.functions import Floor, Held, Holds, Kink, Lookup, Pick, Power, Required, Rows, Scaled, Search
+from shs.engine.symbolic.functions import (
+    Floor,
+    Held,
+    Holds,
+    Kink,
+    Lookup,
+    Pick,
+    Power,
+    Quantile,
+    Required,
+    Rows,
+    Scaled,
+    Search,
+)
+from shs.engine.symbolic.graphs import Graph
 
 ZERO = sympy.S.Zero
 TAU = Symbol("tau'")
@@ -39,12 +55,10 @@ class Equations:
         assignments += [(symbol, way.value) for symbol, draw in automaton.draws.items() for way in draw.recipes]
         assignments += [assignment for event in automaton.events for assignment in event.resets.items()]
         assignments += [(guard.highest, guard.expr) for guard in automaton.guards if guard.highest]
-        known = 0
-        while known != len(self.sensitive):
-            known = len(self.sensitive)
-            for symbol, expr in assignments:
-                if symbol not in self.sensitive and self.derivative(expr) != 0:
-                    self.sensitive.add(symbol)
+        graph = Graph()
+        for symbol, expr in assignments:
+            graph.link(_carriers(expr), symbol)
+        self.sensitive = graph.reach(self.sensitive)
 
     def derivative(self, expr: Expr) -> Expr:
         """e′ = ∂e/∂x x′ + ∂e/∂u u′ + ∂e/∂t τ′ + ∂e/∂θ, branch by branch, so that one not taken cannot spoil it."""
@@ -65,11 +79,29 @@ class Equations:
     def of_due_time(self, event: Event) -> Expr:
         """A timer y with flow −1 is kept as its due time t + y. Set to V at τ, it runs out with τ′ + V′."""
         assert event.delay is not None
-        if not self.sensitive or event.absolute:
+        return self.of_delay(event.delay, event.absolute, is_started_by_others(event))
+
+    def of_delay(self, delay: Expr, is_absolute: bool, by_others: bool) -> Expr:
+        """A timer that only its own event starts, with V′ = 0, keeps τ′ = 0."""
+        if not self.sensitive or is_absolute:
             return ZERO
-        change = self.derivative(event.delay)
-        started_by_others = any(event.contexts) or event.follows
-        return TAU + change if change != 0 or started_by_others else ZERO
+        change = self.derivative(delay)
+        return TAU + change if change != 0 or by_others else ZERO
+
+
+def is_started_by_others(timed: Event) -> bool:
+    return any(timed.contexts) or bool(timed.follows)
+
+
+def _carriers(expr: Expr) -> Iterator[Symbol]:
+    """The symbols whose derivatives are part of that of the expression."""
+    if expr.is_Symbol:
+        yield expr
+    elif not isinstance(expr, _LEVEL):
+        for position, part in enumerate(expr.args):
+            is_selector = isinstance(expr, Pick | Kink) and position == 0
+            if not (is_selector or (isinstance(expr, Quantile) and expr.fdiff(position + 1) == 0)):
+                yield from _carriers(part)
 
 
 def _chain_rule(expr: Expr, sensitive: set[Symbol]) -> Expr:

@@ -1,0 +1,46 @@
+"""Finds what a firing bears on besides its resets, without a search through all the events."""
+
+from collections import defaultdict
+
+from sympy import Symbol
+
+from shs.engine.symbolic.automaton import Automaton, Event, Origin, tests_of
+
+
+class Links:
+    """Events are known by their numbers."""
+
+    def __init__(self, automaton: Automaton) -> None:
+        self.events = events = automaton.events
+        timed = [index for index, event in enumerate(events) if event.delay is not None]
+        self.clocks = {index: clock for clock, index in enumerate(timed)}
+        self.heaps = {index: heap for heap, index in enumerate(k for k in timed if events[k].follows)}
+        self.delays = {events[index].delay for index in self.heaps}  # the states that hold those of followers
+        self.counts: dict[str, list[Symbol]] = defaultdict(list)  # by the name of the event
+        self._followers: dict[str, list[int]] = defaultdict(list)
+        self._timed_in: dict[Symbol, list[int]] = defaultdict(list)  # by mode variable
+        self._switches: dict[Symbol, list[tuple[int, Symbol]]] = defaultdict(list)  # by what their guards read
+        for symbol, name in automaton.counts.items():
+            self.counts[name].append(symbol)
+        for index, event in enumerate(events):
+            if event.follows:
+                self._followers[event.follows.leader].append(index)
+            elif event.delay is not None:
+                for mode in {mode for context in event.contexts for mode, _ in context}:
+                    self._timed_in[mode].append(index)
+            if event.toggles and event.move and not event.continuous:
+                guards = (automaton.guards[test.guard].expr for test in tests_of(event.condition))
+                for symbol in {symbol for guard in guards if automaton.moves(guard) for symbol in guard.free_symbols}:
+                    self._switches[symbol].append((index, event.move[0]))
+
+    def followers(self, leader: Event) -> list[int]:
+        return self._followers[leader.name] if leader.origin is Origin.USER else []
+
+    def timed_by(self, index: int) -> list[int]:
+        """The events whose timers a firing may start or stop."""
+        move, own = self.events[index].move, [index] * (index in self.clocks and index not in self.heaps)
+        return sorted({*own, *(self._timed_in[move[0]] if move else ())})
+
+    def forgotten(self, event: Event) -> list[Symbol]:
+        """The switches whose guards it resets. Such an `if` starts from its truth there, and not from its branch."""
+        return [mode for _, mode in sorted({each for state in event.resets for each in self._switches[state]})]

@@ -144,6 +144,8 @@ class Loops(NoLoops):
             turns += map(groups.add, _statements(lines))
             for key in keys:
                 firsts[key], ends[key] = first, len(turns)
+        if not turns:
+            return []
         return self._in_turns(groups, turns, f"{self._entry(firsts, subject)}, {self._entry(ends, subject)}")
 
     def under(self, condition: str, lines: Lines) -> Lines:
@@ -162,8 +164,6 @@ class Loops(NoLoops):
 
     def _in_turns(self, groups: _Groups, turns: list[tuple[int, int]], bounds: str) -> Lines:
         """One loop, each turn of which runs one member of any group."""
-        if not turns:
-            return []
         bodies = [self._body(*each) for each in zip(groups.texts, groups.members, strict=True)]
         group, member = (self._entry([*column], "turn") for column in zip(*turns, strict=True))
         cases = [(f"{number}:", body) for number, body in enumerate(bodies)]

@@ -96,11 +96,13 @@ class _Narrowing:
         return sorted((variables[each].kind, variables[each].index) for each in part.free_symbols if each in variables)
 
     def recipe(self, recipe: Recipe) -> Recipe:
+        """A requirement stays a product of its limits, which the score reads one by one."""
         cut, density = self.at_instant, recipe.density
+        requirements = ((sympy.Mul(*map(cut, sympy.Mul.make_args(test))), text) for test, text in recipe.requirements)
         return replace(
             recipe,
             value=cut(recipe.value),
-            requirements=tuple((cut(test), text) for test, text in recipe.requirements),
+            requirements=tuple(requirements),
             density=density and replace(density, logarithm=cut(density.logarithm), held=cut(density.held)),
         )
 

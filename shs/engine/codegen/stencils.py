@@ -5,6 +5,7 @@ stand. That text is a stencil, and each use of the shape fills the holes with it
 """
 
 import functools
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
@@ -67,7 +68,7 @@ class _Finder(ShapeFinder):
         elif atom in automaton.variables:
             degree = self.degrees.get(atom, 0) + (atom in automaton.moving)
             slot = Slot(automaton.variables[atom].kind, degree, atom in self.sensitive)
-        elif is_operand(atom):
+        elif is_operand(atom) and math.isfinite(atom):
             slot = Slot("n")
         else:
             return None

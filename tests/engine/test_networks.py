@@ -8,9 +8,8 @@ from pytest import approx
 from shs import load_model
 from shs.engine import stages
 from shs.engine.network import sizes
-from shs.engine.symbolic import size
 from shs.engine.symbolic.graphs import Graph
-from shs.errors import InputError, ShsError
+from shs.errors import ShsError
 from shs.model import parse_model
 from shs.simulation import Simulator, stalls
 from shs.simulation.blocks import run_block
@@ -212,24 +211,21 @@ def test_a_longer_line_has_the_same_code():
 
 
 @pytest.mark.parametrize(
-    ("cause", "text"),
+    "text",
     [
-        ("not polynomials", "flow: {x: -a * x}"),
-        ("'stop' \\(event 'e'\\)", "events: {e: {after: a, stop: true}}"),
-        ("'follows'", "events: {e: {after: a}, f: {follows: e, after: 1, reset: {x: 1}}}"),
-        ("highest or lowest", "flow: {x: a}, objective: max(x)"),
-        ("might become negative", "flow: {x: a}, events: {e: {rate: x}}"),
-        ("could slide", "flow: {x: a if x < 1 else -1}"),
-        ("white noise", "inputs: {w: {noise: white, step: 0.1}}, flow: {x: a * w}"),
+        "flow: {x: -a * x}",
+        "events: {e: {after: a, stop: true}}",
+        "events: {e: {after: a}, f: {follows: e, after: 1, reset: {x: 1}}}",
+        "flow: {x: a}, objective: max(x)",
+        "flow: {x: a}, events: {e: {rate: x}}",
+        "flow: {x: a if x < 1 else -1}",
+        "inputs: {w: {noise: white, step: 0.1}}, flow: {x: a * w}",
     ],
 )
-def test_other_forms_go_to_the_general_pass_unless_that_is_too_large(monkeypatch, cause, text):
+def test_other_forms_go_to_the_general_pass(monkeypatch, text):
     model = parse_model(f"{{horizon: 2, parameters: {{a: 1}}, states: {{x: 0}}, metrics: {{m: mean(x)}}, {text}}}")
     monkeypatch.setattr(sizes, "FEWEST_EVENTS", 0)
     assert not Simulator(model, compiled=False).program.is_network
-    monkeypatch.setattr(size, "LARGEST_GENERAL", 0)
-    with pytest.raises(InputError, match=f"too large to compile.*{cause}"):
-        Simulator(model, compiled=False)
 
 
 def test_a_compile_names_its_stages():

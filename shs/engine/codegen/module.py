@@ -127,7 +127,7 @@ def generate(structure: Structure, order: int, gradients: Derivatives, stiff: bo
         automaton = lower(structure.model, for_score=gradients == "score")
         degrees = polynomial_degrees(automaton)
     with stage("deriving the equations"):
-        if is_network(structure.model, automaton, degrees) and degrees:
+        if is_network(automaton, degrees) and degrees:
             return generate_network(structure, automaton, degrees, bool(gradients))
         return _generate(structure, automaton, degrees, order, bool(gradients), stiff)
 

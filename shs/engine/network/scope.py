@@ -1,16 +1,14 @@
 """Which models the network pass takes. It lists the forms that it knows, and any other goes to the general pass."""
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 from sympy import Symbol
 
 from shs.engine.network import sizes
 from shs.engine.network.bodies import GENERATORS
-from shs.engine.symbolic.automaton import VARIATES, Automaton, Event, Origin, tests_of
-from shs.engine.symbolic.size import LARGEST_GENERAL, SLIDES, check_size, size_of
-from shs.model import Model
+from shs.engine.symbolic.automaton import VARIATES, Automaton, Origin, tests_of
+from shs.engine.symbolic.size import size_of
 
 _KNOWN_FIELDS = {
     "Automaton": {
@@ -28,47 +26,28 @@ _KNOWN_FIELDS = {
     "Recipe": {"value", "requirements", "continuous", "density"},
 }
 _KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.FAULT
-_AS_WRITTEN = {
-    "stop": "'stop'",
-    "follows": "'follows'",
-    "highest": "the highest or lowest value of a path",
-    **dict.fromkeys(("slides", "flips", "boundary", "ends_sliding", "lets_go"), SLIDES),
-    "may_run_back": "a rate that moves between events and might become negative",
-}
 
 
-def _unknown_fields(part: Any) -> Iterator[str]:
-    """Those that are not at their default."""
-    for field in dataclasses.fields(part):
-        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        if field.name not in _KNOWN_FIELDS[type(part).__name__] and getattr(part, field.name) != default:
-            place = f" (event '{part.name}')" if isinstance(part, Event) else ""
-            yield f"it uses {_AS_WRITTEN.get(field.name, field.name.replace('_', ' '))}{place}"
+def _is_known(part: Any) -> bool:
+    """Whether all other fields are at their defaults."""
+    return all(
+        getattr(part, field.name)
+        == (field.default if field.default_factory is dataclasses.MISSING else field.default_factory())
+        for field in dataclasses.fields(part)
+        if field.name not in _KNOWN_FIELDS[type(part).__name__]
+    )
 
 
-def _obstacles(automaton: Automaton, degrees: dict[Symbol, int] | None) -> Iterator[str]:
-    if not degrees:
-        yield "its states or its conditions are not polynomials in time between events"
-    recipes = [recipe for draw in automaton.draws.values() for recipe in draw.recipes]
-    if any(recipe.value.has(*(VARIATES[name] for name in VARIATES.keys() - GENERATORS)) for recipe in recipes):
-        yield "it uses white noise"
-    tests = (test for event in automaton.events for test in tests_of(event.condition))
-    for part in (automaton, *automaton.guards, *automaton.events, *tests, *automaton.draws.values(), *recipes):
-        yield from _unknown_fields(part)
-    for event in automaton.events:
-        if event.origin not in _KNOWN_ORIGINS:
-            yield f"it has events of the kind '{event.origin}'"
-        if len({test.guard for test in tests_of(event.condition)}) > sizes.MOST_TESTS:
-            yield f"the condition of '{event.name}' has more than {sizes.MOST_TESTS} parts"
-    for mode, modes in automaton.modes.items():
-        if len(modes.names) > sizes.MOST_MODES:
-            yield f"'{automaton.variables[mode].label}' has more than {sizes.MOST_MODES} modes"
-
-
-def is_network(model: Model, automaton: Automaton, degrees: dict[Symbol, int] | None) -> bool:
-    """Raises if the general pass could not compile the model either."""
-    if len(automaton.events) < sizes.FEWEST_EVENTS and size_of(automaton) <= LARGEST_GENERAL:
+def is_network(automaton: Automaton, degrees: dict[Symbol, int] | None) -> bool:
+    events = automaton.events
+    if not degrees or (len(events) < sizes.FEWEST_EVENTS and size_of(automaton) < sizes.FEWEST_PARTS):
         return False
-    if obstacle := next(_obstacles(automaton, degrees), None):
-        check_size(model, automaton, obstacle)
-    return obstacle is None
+    recipes = [recipe for draw in automaton.draws.values() for recipe in draw.recipes]
+    tests = (test for event in events for test in tests_of(event.condition))
+    return (
+        not any(recipe.value.has(*(VARIATES[name] for name in VARIATES.keys() - GENERATORS)) for recipe in recipes)
+        and all(map(_is_known, (automaton, *automaton.guards, *events, *tests, *automaton.draws.values(), *recipes)))
+        and all(event.origin in _KNOWN_ORIGINS for event in events)
+        and all(len({test.guard for test in tests_of(event.condition)}) <= sizes.MOST_TESTS for event in events)
+        and all(len(modes.names) <= sizes.MOST_MODES for modes in automaton.modes.values())
+    )

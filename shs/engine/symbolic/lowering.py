@@ -34,7 +34,7 @@ from shs.engine.symbolic.diffusion import Diffusion
 from shs.engine.symbolic.functions import SIGNS, Lookup, Pick
 from shs.engine.symbolic.metrics import MetricLowering
 from shs.engine.symbolic.recipes import recipe
-from shs.engine.symbolic.size import SLIDES, check_size
+from shs.engine.symbolic.size import check_sliding
 from shs.engine.symbolic.sliding import Sliding
 from shs.engine.symbolic.translation import AlongFlow, AtInstant, where_zero
 from shs.model import Model, schema
@@ -73,7 +73,7 @@ class _Lowering:
         if for_score:
             self.likelihood()
         if slides:
-            Sliding(self.along_flow, lambda: check_size(self.model, automaton, SLIDES)).add()
+            Sliding(self.along_flow, lambda: check_sliding(self.model, automaton)).add()
         self.along_flow.guards.add_edges()
         self.along_flow.guards.add_snaps()
         automaton.events.sort(key=lambda event: list(Origin).index(event.origin))

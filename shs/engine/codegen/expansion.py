@@ -39,7 +39,8 @@ class Expansion(ABC):
         self.rows = len(self.state_rows)
         self.integrals = set(self.automaton.integrals)
         used = [*self.automaton.flows.values(), *(guard.expr for guard in self.automaton.guards)]
-        used += [guard.snap[1] for guard in self.automaton.guards if guard.snap]
+        snaps, instant = [guard.snap[1] for guard in self.automaton.guards if guard.snap], self.automaton.instant
+        used += [*snaps, *(instant[symbol] for symbol in self.automaton.needed(snaps, instant))]
         self.definitions = self.automaton.needed(used, self.automaton.located)
         wide = (each.contexts for each in (*self.automaton.guards, *self.automaton.events))
         wide = (contexts for contexts in wide if loops.by_shape and len(contexts) > sizes.WIDEST)

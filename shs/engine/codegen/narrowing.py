@@ -17,6 +17,7 @@ from shs.engine.symbolic.functions import Pick
 from shs.engine.symbolic.guards import branches
 
 _LOCALS = {DRAWN, *VARIATES.values()}  # which have no value in a definition
+_GIVEN = Kind.PARAMETER, Kind.CONSTANT
 
 
 def narrowed(automaton: Automaton) -> Automaton:
@@ -83,12 +84,22 @@ class _Narrowing:
             return expr
         parts = [self._cut(part, define) for part in expr.args]
         if (expr.is_Add or expr.is_Mul) and len(parts) > sizes.WIDEST:
-            movable, fixed = sympy.sift(parts, lambda part: _LOCALS.isdisjoint(part.free_symbols), binary=True)
-            waiting = deque(part if part.is_Atom else define(part) for part in sorted(movable, key=self._place))
-            while len(waiting) > sizes.WIDEST:
-                waiting.append(define(expr.func(*(waiting.popleft() for _ in range(sizes.WIDEST)))))
-            return expr.func(*waiting, *fixed)
+            alike = sympy.sift(parts, self._sort)
+            kept = alike.pop(None, [])
+            return expr.func(*kept, *(self._tree(expr.func, alike[sort], define) for sort in sorted(alike)))
         return expr if all(new is old for new, old in zip(parts, expr.args, strict=True)) else expr.func(*parts)
+
+    def _sort(self, part: Expr) -> tuple[bool, bool] | None:
+        """Terms that are likely to cancel meet only at the top, where their size tells what is round-off."""
+        if not _LOCALS.isdisjoint(part.free_symbols):
+            return None
+        return bool(part.as_coeff_Mul()[0] < 0), all(kind in _GIVEN for kind, _ in self._place(part))
+
+    def _tree(self, join: Callable[..., Expr], parts: list[Expr], define: Callable[[Expr], Expr]) -> Expr:
+        waiting = deque(part if part.is_Atom else define(part) for part in sorted(parts, key=self._place))
+        while len(waiting) > 1:
+            waiting.append(define(join(*(waiting.popleft() for _ in range(min(sizes.WIDEST, len(waiting)))))))
+        return waiting[0]
 
     def _place(self, part: Expr) -> list[tuple[Kind, int]]:
         """By which like terms come together, in the order of their nodes."""
@@ -107,10 +118,10 @@ class _Narrowing:
         )
 
     def guard(self, guard: Guard) -> Guard:
-        """A snap reads the states themselves, since another snap may have moved them since the last look."""
+        """A snap reads moving states anew, since another snap may have moved them since the last look."""
         context, snap = next(iter(guard.contexts)) if len(guard.contexts) == 1 else ALWAYS, guard.snap
-        if snap and not self.automaton.moves(snap[1]):
-            snap = snap[0], self.along_flow(snap[1])
+        if snap:
+            snap = snap[0], (self.at_instant if self.automaton.moves(snap[1]) else self.along_flow)(snap[1])
         return replace(guard, expr=self.along_flow(guard.expr, context if len(context) == 1 else ALWAYS), snap=snap)
 
     def event(self, event: Event) -> Event:

@@ -74,10 +74,13 @@ def pick(expansion: Expansion) -> list[str]:
 
 
 def snap(expansion: Expansion) -> list[str]:
-    code, guards = expansion.code, expansion.automaton.guards
-    snaps = [(j, guard.snap) for j, guard in enumerate(guards) if guard.snap]
-    cases = [([j], "", [f"{code(state)}, guards[{j}].slack = {code(value)}, 0.0"]) for j, (state, value) in snaps]
-    return expansion.loops.cases("j", len(guards), cases)
+    automaton, code, cases = expansion.automaton, expansion.code, list[Case]()
+    for j, guard in enumerate(automaton.guards):
+        if guard.snap:
+            state, value = guard.snap
+            parts = [f"{code(d)} = {code(automaton.instant[d])}" for d in automaton.needed([value], automaton.instant)]
+            cases.append(([j], "", [*parts, f"{code(state)}, guards[{j}].slack = {code(value)}, 0.0"]))
+    return expansion.loops.cases("j", len(automaton.guards), cases)
 
 
 def observe(expansion: Expansion) -> list[str]:

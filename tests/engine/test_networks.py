@@ -210,24 +210,6 @@ def test_a_longer_line_has_the_same_code():
     assert len(sources[0]) == len(sources[1]) and "network_loop" in sources[0]
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "flow: {x: -a * x}",
-        "events: {e: {after: a, stop: true}}",
-        "events: {e: {after: a}, f: {follows: e, after: 1, reset: {x: 1}}}",
-        "flow: {x: a}, objective: max(x)",
-        "flow: {x: a}, events: {e: {rate: x}}",
-        "flow: {x: a if x < 1 else -1}",
-        "inputs: {w: {noise: white, step: 0.1}}, flow: {x: a * w}",
-    ],
-)
-def test_other_forms_go_to_the_general_pass(monkeypatch, text):
-    model = parse_model(f"{{horizon: 2, parameters: {{a: 1}}, states: {{x: 0}}, metrics: {{m: mean(x)}}, {text}}}")
-    monkeypatch.setattr(sizes, "FEWEST_EVENTS", 0)
-    assert not Simulator(model, compiled=False).program.is_network
-
-
 def test_a_compile_names_its_stages():
     heard = []
     with stages.listening(heard.append):

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.network.layout import KINDS
-from shs.engine.symbolic.automaton import TIME, Automaton, Kind
+from shs.engine.symbolic.automaton import TIME, WINDOW, Automaton, Kind
 from shs.engine.symbolic.degrees import degree
 from shs.engine.symbolic.graphs import Graph
 
@@ -44,15 +44,21 @@ class Quantities:
         self.located, self.instant = dict(automaton.located), dict(automaton.instant)
         self.sensitive = self._sensitive() if has_gradients else set()
         self._partial_sums: dict[tuple[Expr, bool], Symbol] = {}
+        self._fixed = {*automaton.of_kind(Kind.PARAMETER), *automaton.of_kind(Kind.CONSTANT)}
+        for symbol in automaton.ordered(self.located):
+            if self.is_fixed(self.located[symbol]):
+                self._fixed.add(symbol)
 
     def _sensitive(self) -> set[Symbol]:
         automaton, graph = self.automaton, Graph()
         assignments = [*self.located.items(), *self.instant.items(), *automaton.initial.items()]
         assignments += [(symbol, way.value) for symbol, draw in automaton.draws.items() for way in draw.recipes]
         assignments += [assignment for event in automaton.events for assignment in event.resets.items()]
+        assignments += [(guard.highest, guard.expr) for guard in automaton.guards if guard.highest]
         for symbol, expr in assignments:
             graph.link(expr.free_symbols, symbol)
         sources = {TIME, *automaton.of_kind(Kind.PARAMETER), *automaton.flows, *automaton.likelihood} - automaton.whole
+        sources |= {WINDOW} if automaton.stops else set()
         if automaton.likelihood:  # hazards keep their times
             sources -= {event.hazard for event in automaton.events}
         return graph.reach(sources)
@@ -69,8 +75,7 @@ class Quantities:
 
     def is_fixed(self, expr: Expr) -> bool:
         """Along a window."""
-        variables, kinds = self.automaton.variables, (Kind.PARAMETER, Kind.CONSTANT)
-        return all(symbol in variables and variables[symbol].kind in kinds for symbol in expr.free_symbols)
+        return self._fixed.issuperset(expr.free_symbols)
 
     def add(self, expr: Expr = sympy.S.Zero, moves: bool = False) -> Symbol:
         """A new quantity that can hold the expression."""

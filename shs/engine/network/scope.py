@@ -6,8 +6,7 @@ from typing import Any
 from sympy import Symbol
 
 from shs.engine.network import sizes
-from shs.engine.network.bodies import GENERATORS
-from shs.engine.symbolic.automaton import VARIATES, Automaton, Origin, tests_of
+from shs.engine.symbolic.automaton import Automaton, Origin, tests_of
 from shs.engine.symbolic.size import size_of
 
 _KNOWN_FIELDS = {
@@ -18,14 +17,15 @@ _KNOWN_FIELDS = {
     },
     "Event": {
         *("name", "origin", "contexts", "condition", "delay", "absolute", "resets", "move", "hazard", "toggles"),
-        *("continuous", "log_density", "fault"),
+        *("continuous", "log_density", "fault", "stop", "follows", "may_run_back"),
+        *("flips", "boundary", "lets_go", "ends_sliding"),
     },
-    "Test": {"guard", "signs", "arrival"},
-    "Guard": {"expr", "contexts", "snap"},
+    "Test": {"guard", "signs", "arrival", "flips"},
+    "Guard": {"expr", "contexts", "snap", "highest", "slides"},
     "Draw": {"stream", "recipes", "selector"},
     "Recipe": {"value", "requirements", "continuous", "density"},
 }
-_KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.FAULT
+_KNOWN_ORIGINS = Origin.INPUT, Origin.SWITCH, Origin.USER, Origin.LATE, Origin.FAULT
 
 
 def _is_known(part: Any) -> bool:
@@ -42,12 +42,7 @@ def is_network(automaton: Automaton, degrees: dict[Symbol, int] | None) -> bool:
     events = automaton.events
     if not degrees or (len(events) < sizes.FEWEST_EVENTS and size_of(automaton) < sizes.FEWEST_PARTS):
         return False
-    recipes = [recipe for draw in automaton.draws.values() for recipe in draw.recipes]
+    recipes = (recipe for draw in automaton.draws.values() for recipe in draw.recipes)
     tests = (test for event in events for test in tests_of(event.condition))
-    return (
-        not any(recipe.value.has(*(VARIATES[name] for name in VARIATES.keys() - GENERATORS)) for recipe in recipes)
-        and all(map(_is_known, (automaton, *automaton.guards, *events, *tests, *automaton.draws.values(), *recipes)))
-        and all(event.origin in _KNOWN_ORIGINS for event in events)
-        and all(len({test.guard for test in tests_of(event.condition)}) <= sizes.MOST_TESTS for event in events)
-        and all(len(modes.names) <= sizes.MOST_MODES for modes in automaton.modes.values())
-    )
+    parts = automaton, *automaton.guards, *events, *tests, *automaton.draws.values(), *recipes
+    return all(map(_is_known, parts)) and all(event.origin in _KNOWN_ORIGINS for event in events)

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from shs.engine.runtime.intrinsics import Array, Hook, Path, choose, lowest_bit, rarely, to_bits, unrolled
+from shs.engine.runtime.intrinsics import Array, Hook, Path, called, choose, lowest_bit, rarely, to_bits, unrolled
 
 NEVER = 2**63 - 1  # the key of a leaf that is not in the tree
+_FEW_GROUPS = 4  # words of a summary that are searched without a branch
+_LOW_LEVELS = 4  # few new keys get further up the tree
 
 
 def _bit(position: int) -> Any:
@@ -28,21 +30,31 @@ def include_all(bits: Array, count: int) -> None:
         include(bits, member)
 
 
+def forget_word(bits: Array, word: int) -> None:
+    """If it has no members left."""
+    bits.summary[word >> 6] ^= choose(bits.words[word] == 0, _bit(word), 0)
+
+
 def exclude(bits: Array, member: int) -> None:
     """It must be in the set."""
-    word = member >> 6
-    rest = bits.words[word] ^ _bit(member)
-    bits.words[word] = rest
-    bits.summary[word >> 6] ^= choose(rest == 0, _bit(word), 0)
+    bits.words[member >> 6] ^= _bit(member)
+    forget_word(bits, member >> 6)
+
+
+def first_word(bits: Array) -> int:
+    """Of a set that is not empty."""
+    group = 0
+    if len(bits.summary) > _FEW_GROUPS:
+        while bits.summary[group] == 0:
+            group += 1
+    else:
+        for k in unrolled(len(bits.summary) - 1):
+            group += (group == k) & (bits.summary[k] == 0)
+    return 64 * group + lowest_bit(bits.summary[group])
 
 
 def first_member(bits: Array) -> int:
-    """Of a set that is not empty."""
-    group = 0
-    if len(bits.summary) > 1:
-        while bits.summary[group] == 0:
-            group += 1
-    word = 64 * group + lowest_bit(bits.summary[group])
+    word = first_word(bits)
     return 64 * word + lowest_bit(bits.words[word])
 
 
@@ -97,14 +109,30 @@ def enter_mode(s: Path, at: int) -> None:
     offer_events(s, after_list(s, at))
 
 
-def _set_key(s: Path, leaf: int, key: int) -> None:
-    """Each node of the tree holds the lesser key of its two children."""
-    node = s.leaves + leaf
-    s.tree[node] = key
-    for _ in unrolled(s.depth):
+def _climb(s: Path, node: int, key: int, levels: int) -> tuple[int, bool]:
+    """Each node of the tree holds the lesser key of its two children. Gives the last key, and whether that is new."""
+    is_new = False
+    for _ in unrolled(levels):
         key = min(key, s.tree[node ^ 1])
         node >>= 1
-        s.tree[node] = key
+        is_new, s.tree[node] = s.tree[node] != key, key
+    return key, is_new
+
+
+@called
+def _climb_on(s: Path, node: int, key: int) -> None:
+    _climb(s, node, key, s.depth - _LOW_LEVELS)
+
+
+def _set_key(s: Path, leaf: int, key: int) -> None:
+    node = s.leaves + leaf
+    s.tree[node] = key
+    if s.depth < 2 * _LOW_LEVELS:
+        _climb(s, node, key, s.depth)
+    else:
+        least, is_new = _climb(s, node, key, _LOW_LEVELS)
+        if is_new:
+            _climb_on(s, node >> _LOW_LEVELS, least)
 
 
 def last_key(s: Path, time: float) -> int:
@@ -122,13 +150,9 @@ def unschedule(s: Path, leaf: int) -> None:
         _set_key(s, leaf, NEVER)
 
 
-def first_leaf(s: Path) -> int:
-    return s.tree[1] & (s.leaves - 1)
-
-
-def second_key(s: Path, first: int) -> int:
-    node, key = s.leaves + first, NEVER
-    for _ in unrolled(s.depth):
-        key = min(key, s.tree[node ^ 1])
-        node >>= 1
-    return key
+def take_first(s: Path) -> int:
+    """The leaf with the least key, which leaves the tree."""
+    leaf = s.tree[1] & (s.leaves - 1)
+    s.tree[s.leaves + leaf] = NEVER
+    _climb(s, s.leaves + leaf, NEVER, s.depth)
+    return leaf

@@ -84,6 +84,13 @@ def discard_sum(s: Path) -> None:
     s.summed_count = 0
 
 
+def has_room(s: Path, entries: int) -> bool:
+    """If not, the path fails."""
+    if s.entries_used + entries >= len(s.entries):
+        fail(s, status.OUT_OF_ROOM, 0, 0.0)
+    return s.entries_used + entries < len(s.entries)
+
+
 @called
 def make_room(s: Path, vector: int, length: int) -> None:
     """What the vector held is lost."""
@@ -91,12 +98,11 @@ def make_room(s: Path, vector: int, length: int) -> None:
     while room < length:
         room *= GROWTH
     room = min(room, len(s.sums))
-    if s.entries_used + room >= len(s.entries):
-        fail(s, status.OUT_OF_ROOM, 0, 0.0)
-        discard_sum(s)
-    else:
+    if has_room(s, room):
         s.vectors[vector].start, s.vectors[vector].room = s.entries_used, room
         s.entries_used += room
+    else:
+        discard_sum(s)
 
 
 @called
@@ -124,24 +130,6 @@ def _store(s: Path, vector: int) -> bool:
 def store(s: Path, vector: int) -> bool:
     """Make the sum the vector, and say whether that has changed it."""
     return (s.summed_count | s.vectors[vector].length) != 0 and _store(s, vector)
-
-
-@called
-def _copy(s: Path, vector: int, source: int) -> None:
-    own, other = s.vectors[vector], s.vectors[source]
-    if rarely(other.length > own.room):
-        make_room(s, vector, other.length)
-    own.length = min(other.length, own.room)
-    for k in range(own.length):
-        entry, original = s.entries[own.start + k], s.entries[other.start + k]
-        entry.parameter = original.parameter
-        for power in unrolled(s.derivative_degree + 1):
-            entry.terms[power] = original.terms[power]
-
-
-def copy(s: Path, vector: int, source: int) -> None:
-    if (s.vectors[source].length | s.vectors[vector].length) != 0:
-        _copy(s, vector, source)
 
 
 def exchange(s: Path, first: int, second: int) -> None:

@@ -21,7 +21,6 @@ import platformdirs
 from numpy.typing import NDArray
 
 from shs.engine import native
-from shs.engine.codegen import sizes as general_sizes
 from shs.engine.layout import Layout
 from shs.engine.network import sizes
 from shs.engine.network.layout import NetworkLayout
@@ -114,7 +113,7 @@ def uncompiled_kernel(structure: Structure, order: int, gradients: Derivatives, 
 def compiled_kernel(structure: Structure, order: int, gradients: Derivatives, stiff: bool = False) -> Kernel:
     """A kernel of one lane. If `stiff`, it takes implicit steps where the other would pause and ask for them."""
     with _within_limits(structure.model):
-        name = f"{structure.digest()} {order} {gradients} {stiff} {sizes.FEWEST_EVENTS} {general_sizes.FEWEST_PARTS}"
+        name = f"{structure.digest()} {order} {gradients} {stiff} {sizes.FEWEST_EVENTS}"
         return _cached(name, lambda: _generate(structure, order, gradients, stiff), 1)
 
 

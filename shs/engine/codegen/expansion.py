@@ -42,6 +42,9 @@ class Expansion(ABC):
         snaps, instant = [guard.snap[1] for guard in self.automaton.guards if guard.snap], self.automaton.instant
         used += [*snaps, *(instant[symbol] for symbol in self.automaton.needed(snaps, instant))]
         self.definitions = self.automaton.needed(used, self.automaton.located)
+        self._searched = self.automaton.located  # for definitions that have derivatives
+        if loops.by_shape:
+            self._searched = {symbol: expr for symbol, expr in self._searched.items() if symbol in equations.sensitive}
         wide = (each.contexts for each in (*self.automaton.guards, *self.automaton.events))
         wide = (contexts for contexts in wide if loops.by_shape and len(contexts) > sizes.WIDEST)
         self._flags = {frozenset(contexts): loops.keep("flag") for contexts in wide}
@@ -74,7 +77,7 @@ class Expansion(ABC):
 
     def definition_derivatives(self, exprs: list[Expr], moving: bool) -> list[str]:
         """Statements that fill `dd` for the definitions that `exprs` use: all, or without `moving` those that jump."""
-        code, located = self.code, self.automaton.located
+        code, located = self.code, self._searched
         lines = [
             f"{code(primed(symbol))} = {code.change(self.equations.derivative, located[symbol])}"
             for symbol in self.automaton.needed(exprs, located)

@@ -5,20 +5,35 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, Symbol
 
+from shs.engine.codegen import sizes
 from shs.engine.codegen.links import Links
-from shs.engine.codegen.loops import NoLoops
+from shs.engine.codegen.loops import Case, NoLoops
 from shs.engine.codegen.narrowing import reads_others
 from shs.engine.codegen.printer import ZERO, Printer, block, for_each_parameter, remark, when
 from shs.engine.codegen.stencils import per_shape
 from shs.engine.codegen.variates import Variates
 from shs.engine.layout import CARRIED
-from shs.engine.symbolic.automaton import DRAWN, VARIATES, Event, Origin, Recipe, tests_of
+from shs.engine.symbolic.automaton import DRAWN, VARIATES, Automaton, Event, Origin, Recipe, tests_of
 from shs.engine.symbolic.equations import Equations, is_started_by_others, primed
 from shs.engine.symbolic.functions import Holds, Kink
 from shs.engine.symbolic.translation import where_zero
 
 
 _LOCALS = {"was": "0", "is_feasible": "False"} | {f"{name.lower()}_variate": ZERO for name in VARIATES}
+
+
+def _costly(automaton: Automaton) -> set[Symbol]:
+    """The definitions that rest on many others, such as long sums, and on no draw. Each has one list for all uses."""
+    counts, drawn, found = dict[Symbol, int](), set(automaton.draws), set[Symbol]()
+    for symbol in automaton.ordered(automaton.instant):
+        used = automaton.instant[symbol].free_symbols
+        counts[symbol] = 1 + sum(counts.get(each, 0) for each in used)
+        if not drawn.isdisjoint(used):
+            drawn.add(symbol)
+        elif counts[symbol] > sizes.MOST_OWN:
+            counts[symbol] = 1
+            found.add(symbol)
+    return found
 
 
 class Firing:
@@ -31,6 +46,9 @@ class Firing:
         self.variates = Variates(code)
         self._rows = {state: row for row, state in enumerate(self.automaton.flows)}
         self._definitions: dict[Symbol, list[str]] = {}  # as printed
+        self._costly = _costly(self.automaton) if loops.by_shape else set()
+        self._own = {symbol: expr for symbol, expr in self.automaton.instant.items() if symbol not in self._costly}
+        self._shared: dict[Symbol, int] = {}  # the number of each costly definition that is in use
 
     def _index(self, symbol: Symbol) -> int:
         return self.automaton.variables[symbol].index
@@ -64,19 +82,29 @@ class Firing:
     def _prepare(self, exprs: list[Expr], drawn: set[Symbol] | None = None) -> list[str]:
         """Draw and define what `exprs` use. `drawn` holds what this firing may have drawn already, and is updated."""
         automaton, lines = self.automaton, []
-        definitions = automaton.needed(exprs, automaton.instant)
+        definitions = automaton.needed(exprs, self._own)
         used = sympy.Tuple(*exprs, *(automaton.instant[symbol] for symbol in definitions)).free_symbols
-        for symbol in automaton.ordered(used & automaton.draws.keys()):
+        for symbol in automaton.ordered(each for each in used if each in automaton.draws):
             again = f"s.drawn_at[{self._index(symbol)}] != s.firings" if drawn and symbol in drawn else ""
             self.redraws |= bool(again)
             lines += self.loops.under(again, self._draw(symbol))
         if drawn is not None:
             drawn |= used
-        for symbol in definitions:
+        for symbol in automaton.ordered(used & self._costly):
+            lines.append(f"define(s, {self._shared.setdefault(symbol, len(self._shared))}, data)")
+        return lines + self._define(definitions)
+
+    def _define(self, symbols: list[Symbol]) -> list[str]:
+        for symbol in symbols:
             if symbol not in self._definitions:
-                self._definitions[symbol] = self._assign({symbol: automaton.instant[symbol]})
-            lines += self._definitions[symbol]
-        return lines
+                self._definitions[symbol] = self._assign({symbol: self.automaton.instant[symbol]})
+        return [line for symbol in symbols for line in self._definitions[symbol]]
+
+    def define(self) -> list[str]:
+        """Call it after the parts that use it."""
+        needed, instant = self.automaton.needed, self.automaton.instant
+        cases: list[Case] = [([k], "", self._define(needed([symbol], instant))) for symbol, k in self._shared.items()]
+        return self.loops.cases("which", len(cases), cases)
 
     def _draw(self, symbol: Symbol) -> list[str]:
         draw, stream = self.automaton.draws[symbol], self._index(symbol)

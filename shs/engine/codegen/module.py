@@ -178,6 +178,9 @@ def _generate(
         parts.append(("guard_derivative(s, j)", "G = dg/dθ.", watching.guard_derivative(expansion)))
     if observing := watching.observe(expansion):
         parts.append(("observe(s)", "Keep the highest values.", observing))
+    if defining := firing.define():
+        expansion.helpers.append(("define(s, which, data)", "Find a definition that rests on many others.", defining))
+        expansion.bindings.append("define = called(define)")
     body = [line for part in (*expansion.helpers, *parts) for line in _function(*part)]
     hooks = [signature.partition("(")[0] for signature, _, _ in parts]
     body += ["", "", *expansion.bindings, "run = event_loop(", *indented(f"{hook}={hook}," for hook in hooks), ")"]
@@ -186,6 +189,7 @@ def _generate(
     imports = [f"from {module} import {', '.join(names)}" for module, names in used.items() if names]
     layout = _layout(structure, expansion, firing, dependence)
     limits.check_record(model, layout)
+    limits.check_code(model, sum(map(len, body)))
     source = [_HEADER, *imports, "", f"PARAMETERS = {layout.sizes['gradients']}", *body, ""]
     return "\n".join(source), layout
 

@@ -8,8 +8,6 @@ from shs.engine.codegen.loops import Case
 from shs.engine.codegen.printer import ZERO, compared, for_each_parameter, matching, remark, when
 from shs.engine.symbolic.automaton import Condition, Event, Test, tests_of
 
-_MOST_OWN_DEFINITIONS = 32  # whose derivatives are listed for one guard
-
 
 def _holds(expansion: Expansion, condition: Condition, event: int, before: list[str]) -> str:
     """The parts of a long condition are counted by statements, which are added to `before`."""
@@ -122,14 +120,14 @@ def _sharing_definitions(expansion: Expansion) -> list[list[int]]:
     automaton, counts = expansion.automaton, dict[Symbol, int]()
 
     def count(symbols: set[Symbol]) -> int:
-        return min(sum(counts.get(symbol, 0) for symbol in symbols), _MOST_OWN_DEFINITIONS)
+        return min(sum(counts.get(symbol, 0) for symbol in symbols), sizes.MOST_OWN)
 
     for symbol in expansion.definitions:
         if symbol in expansion.equations.sensitive:
             counts[symbol] = 1 + count(automaton.located[symbol].free_symbols)
     alone, together = [], []
     for j, guard in enumerate(automaton.guards):
-        if expansion.loops.by_shape and 0 < count(guard.expr.free_symbols) < _MOST_OWN_DEFINITIONS:
+        if expansion.loops.by_shape and 0 < count(guard.expr.free_symbols) < sizes.MOST_OWN:
             alone.append([j])
         elif count(guard.expr.free_symbols):
             together.append(j)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from shs.engine import collocation
 
 HISTORY = 32  # events remembered for error messages; a power of two
+_SMALL_RECORD = 2**13  # bytes
 
 # Marks for the compiler. A fixed field is a constant of the kernel, and `Layout.blank` holds its value.
 TRUTH = np.dtype("i8", metadata={"truth": True})
@@ -229,6 +230,11 @@ class Layout:
     def by_shape(self) -> bool:
         """Whether the general pass has printed it as loops over tables. Such a kernel has one lane."""
         return "indices" in self.tables
+
+    @property
+    def cost(self) -> int:
+        """About how many times as long as in a small model a pass through the event loop takes."""
+        return 1 + self.dtype.itemsize // _SMALL_RECORD if self.by_shape else 1
 
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:

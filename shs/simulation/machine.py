@@ -202,7 +202,8 @@ class Machine:
     def turn(self, passes: int | None = None) -> bool:
         """Run for a while, and say whether all is done."""
         s = self.s
-        passes = int((_STIFF_TURN if s.has_radau else TURN) * self.program.pace) if passes is None else passes
+        if passes is None:
+            passes = max(int((_STIFF_TURN if s.has_radau else TURN) * self.program.pace) // self.kernel.layout.cost, 1)
         opening = s.phase != RESUME  # that takes a pass of its own
         self.kernel.run(self.memory, self.thetas, self.program.tables, self.results, passes + opening)
         if s.status == status.OUTGROWN:

@@ -6,6 +6,7 @@ from sympy import Expr, Symbol
 
 from shs.engine.codegen import sizes
 from shs.engine.codegen.loops import NoLoops
+from shs.engine.codegen.narrowing import LongGuard
 from shs.engine.codegen.printer import Printer, when
 from shs.engine.codegen.stencils import per_shape
 from shs.engine.symbolic.automaton import Context, Guard
@@ -45,9 +46,11 @@ class Expansion(ABC):
         self._searched = self.automaton.located  # for definitions that have derivatives
         if loops.by_shape:
             self._searched = {symbol: expr for symbol, expr in self._searched.items() if symbol in equations.sensitive}
-        wide = (each.contexts for each in (*self.automaton.guards, *self.automaton.events))
-        wide = (contexts for contexts in wide if loops.by_shape and len(contexts) > sizes.WIDEST)
-        self._flags = {frozenset(contexts): loops.keep("flag") for contexts in wide}
+        contexts = [each.contexts for each in self.automaton.guards] + [each.contexts for each in self.automaton.events]
+        wide = dict.fromkeys(frozenset(each) for each in contexts if loops.by_shape and len(each) > sizes.WIDEST)
+        self._flags = {each: loops.keep("flag") for each in wide}
+        self.long_guards = {j: guard for j, guard in enumerate(self.automaton.guards) if isinstance(guard, LongGuard)}
+        self._guard_sizes = {j: loops.keep("size") for j in self.long_guards}
 
     def new_row(self) -> int:
         self.rows += 1
@@ -69,6 +72,19 @@ class Expansion(ABC):
             lines.append(f"{flag} = 0.0")
             for condition in sorted(self.code.active([context]) for context in contexts):
                 lines += when(condition, [f"{flag} = 1.0"])
+        return self.loops.in_order(lines)
+
+    def guard_terms(self, index: int) -> tuple[str, str]:
+        """Its plain value, and the size of its terms."""
+        value, size = self.code.terms(self.automaton.guards[index].expr)
+        return value, self._guard_sizes.get(index, size)
+
+    def measure_long_guards(self) -> list[str]:
+        """After `expand`, and before any use of `guard_terms`."""
+        lines = []
+        for j, guard in self.long_guards.items():
+            sums = [f"{self._guard_sizes[j]} += abs({self.code(term)})" for term in guard.terms]
+            lines += [f"{self._guard_sizes[j]} = 0.0", *self.loops.under(self.active(guard.contexts), sums)]
         return self.loops.in_order(lines)
 
     def is_exact(self, symbol: Symbol) -> bool:

@@ -18,7 +18,6 @@ from shs.engine.symbolic.equations import Equations, is_started_by_others, prime
 from shs.engine.symbolic.functions import Holds, Kink
 from shs.engine.symbolic.translation import where_zero
 
-
 _LOCALS = {"was": "0", "is_feasible": "False"} | {f"{name.lower()}_variate": ZERO for name in VARIATES}
 
 
@@ -37,9 +36,9 @@ def _costly(automaton: Automaton) -> set[Symbol]:
 
 
 class Firing:
-    def __init__(self, equations: Equations, code: Printer, loops: NoLoops) -> None:
+    def __init__(self, equations: Equations, code: Printer, loops: NoLoops, links: Links) -> None:
         self.equations, self.code, self.automaton = equations, code, equations.automaton
-        self.loops, self.stencils, self.links = loops, code.stencils, Links(equations.automaton)
+        self.loops, self.stencils, self.links = loops, code.stencils, links
         self.clocks, self.heaps = self.links.clocks, self.links.heaps
         self.most_carried = max((len(e.follows.carried) for e in self.automaton.events if e.follows), default=0)
         self.redraws = False  # whether a firing may ask for a draw twice

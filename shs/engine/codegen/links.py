@@ -8,7 +8,7 @@ from shs.engine.symbolic.automaton import Automaton, Event, Origin, tests_of
 
 
 class Links:
-    """Events are known by their numbers."""
+    """Of an automaton that is not yet narrowed, whose guards name their states. Events are known by their numbers."""
 
     def __init__(self, automaton: Automaton) -> None:
         self.automaton, events = automaton, automaton.events

@@ -11,6 +11,7 @@ from shs.engine.codegen.expansion import Expansion
 from shs.engine.codegen.facts import shared_layout
 from shs.engine.codegen.firing import Firing
 from shs.engine.codegen.implicit import ImplicitExpansion
+from shs.engine.codegen.links import Links
 from shs.engine.codegen.loops import Loops, NoLoops
 from shs.engine.codegen.narrowing import narrowed
 from shs.engine.codegen.polynomial import PolynomialExpansion
@@ -140,9 +141,10 @@ def _generate(
     gradients: bool,
     stiff: bool,
 ) -> tuple[str, Layout]:
-    model, dependence = structure.model, Dependence(automaton)
+    model = structure.model
     if stiff:
         limits.check_stiff(model, automaton)
+    dependence, links = Dependence(automaton), Links(automaton)
     loops = Loops() if size_of(automaton) >= sizes.FEWEST_PARTS else NoLoops()
     if loops.by_shape:
         automaton = narrowed(automaton)
@@ -157,7 +159,7 @@ def _generate(
     expansion = (
         PolynomialExpansion(equations, code, degrees, loops) if degrees else series(equations, code, order, loops)
     )
-    firing = Firing(equations, code, loops)
+    firing = Firing(equations, code, loops, links)
     parts = [
         ("start(s, data)", "Set the modes, states and timers at t = 0.", firing.start()),
         ("open_window(s)", "Begin the integrals and counts anew.", firing.open_window()),

@@ -6,7 +6,7 @@ A long sum or product becomes a tree of definitions. An event that resets many s
 import functools
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Expr, Symbol
@@ -18,6 +18,13 @@ from shs.engine.symbolic.guards import branches
 
 _LOCALS = {DRAWN, *VARIATES.values()}  # which have no value in a definition
 _GIVEN = Kind.PARAMETER, Kind.CONSTANT
+
+
+@dataclass
+class LongGuard(Guard):
+    """A sum that has been cut up. Its round-off is still that of all its `terms`."""
+
+    terms: tuple[Expr, ...] = ()
 
 
 def narrowed(automaton: Automaton) -> Automaton:
@@ -86,7 +93,8 @@ class _Narrowing:
         if (expr.is_Add or expr.is_Mul) and len(parts) > sizes.WIDEST:
             alike = sympy.sift(parts, self._sort)
             kept = alike.pop(None, [])
-            return expr.func(*kept, *(self._tree(expr.func, alike[sort], define) for sort in sorted(alike)))
+            trees = [self._tree(expr.func, alike[sort], define) for sort in sorted(alike)]
+            return expr.func(*kept, *(trees if len(trees) == 1 else (t if t.is_Atom else define(t) for t in trees)))
         return expr if all(new is old for new, old in zip(parts, expr.args, strict=True)) else expr.func(*parts)
 
     def _sort(self, part: Expr) -> tuple[bool, bool] | None:
@@ -97,9 +105,9 @@ class _Narrowing:
 
     def _tree(self, join: Callable[..., Expr], parts: list[Expr], define: Callable[[Expr], Expr]) -> Expr:
         waiting = deque(part if part.is_Atom else define(part) for part in sorted(parts, key=self._place))
-        while len(waiting) > 1:
-            waiting.append(define(join(*(waiting.popleft() for _ in range(min(sizes.WIDEST, len(waiting)))))))
-        return waiting[0]
+        while len(waiting) > sizes.WIDEST:
+            waiting.append(define(join(*(waiting.popleft() for _ in range(sizes.WIDEST)))))
+        return join(*waiting)
 
     def _place(self, part: Expr) -> list[tuple[Kind, int]]:
         """By which like terms come together, in the order of their nodes."""
@@ -122,7 +130,11 @@ class _Narrowing:
         context, snap = next(iter(guard.contexts)) if len(guard.contexts) == 1 else ALWAYS, guard.snap
         if snap:
             snap = snap[0], (self.at_instant if self.automaton.moves(snap[1]) else self.along_flow)(snap[1])
-        return replace(guard, expr=self.along_flow(guard.expr, context if len(context) == 1 else ALWAYS), snap=snap)
+        cut = functools.partial(self.along_flow, context=context if len(context) == 1 else ALWAYS)
+        new = replace(guard, expr=cut(guard.expr), snap=snap)
+        if guard.expr.is_Add and len(guard.expr.args) > sizes.WIDEST:
+            return LongGuard(**vars(new), terms=(*map(cut, guard.expr.args),))
+        return new
 
     def event(self, event: Event) -> Event:
         resets = {state: self.at_instant(value) for state, value in event.resets.items()}

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from shs.engine.codegen.expansion import Expansion, levels
 from shs.engine.codegen.loops import NoLoops
-from shs.engine.codegen.printer import ZERO, Printer, added, for_each_parameter, picked
+from shs.engine.codegen.printer import ZERO, Printer, added, picked
 from shs.engine.codegen.stencils import per_shape
 from shs.engine.symbolic.automaton import TIME
 from shs.engine.symbolic.degrees import degree
@@ -144,7 +144,7 @@ class PolynomialExpansion(Expansion):
 
     def watch_moving(self, index: int) -> list[str]:
         expr = self.automaton.guards[index].expr
-        (self.lines, coefficients), (value, size) = self._expanded(expr, False, False), self.code.terms(expr)
+        (self.lines, coefficients), (value, size) = self._expanded(expr, False, False), self.guard_terms(index)
         if index not in self.guard_rows:
             return [*self._take_lines(), f"watch_line(s, {index}, {value}, {coefficients[1]}, {size})"]
         stores = [f"v[{self.guard_rows[index]}, {k}] = {code}" for k, code in enumerate([value, *coefficients[1:]])]

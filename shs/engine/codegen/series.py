@@ -285,7 +285,7 @@ class SeriesExpansion(Expansion):
     def watch_moving(self, index: int) -> list[str]:
         guard = self.automaton.guards[index]
         lines = [] if guard.edge is None else [f"guards[{index}].exponent = {self.code(guard.edge)}"]
-        return [*lines, f"watch_curve(s, {index}, {self.code.terms(guard.expr)[1]})"]
+        return [*lines, f"watch_curve(s, {index}, {self.guard_terms(index)[1]})"]
 
     def plan(self) -> list[str]:
         lines = self._expand_derivatives() if self.equations.sensitive else []

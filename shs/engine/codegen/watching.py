@@ -5,6 +5,7 @@ from sympy import Symbol
 from shs.engine.codegen import sizes
 from shs.engine.codegen.expansion import Expansion
 from shs.engine.codegen.loops import Case
+from shs.engine.codegen.narrowing import LongGuard
 from shs.engine.codegen.printer import ZERO, compared, for_each_parameter, matching, remark, when
 from shs.engine.symbolic.automaton import Condition, Event, Test, tests_of
 
@@ -41,14 +42,14 @@ def _propose(expansion: Expansion, index: int, event: Event) -> list[list[str]]:
 
 def look(expansion: Expansion) -> list[str]:
     automaton, code = expansion.automaton, expansion.code
-    lines, parts = expansion.set_flags() + expansion.expand(), []
+    lines, parts = expansion.set_flags() + expansion.expand() + expansion.measure_long_guards(), []
     for j, guard in enumerate(automaton.guards):
         if guard.highest and j not in expansion.guard_rows:
             continue
         if automaton.moves(guard.expr):
             watch = expansion.watch_moving(j)
         else:
-            watch = [f"watch_level(s, {j}, {', '.join(code.terms(guard.expr))})"]
+            watch = [f"watch_level(s, {j}, {', '.join(expansion.guard_terms(j))})"]
         watch[-1] += "" if expansion.loops.by_shape else remark(code.named(guard.expr))
         if slides := " + ".join(map(code, guard.slides)):
             watch = when(f"{slides} == 0", watch) + when(f"{slides} > 0", [f"rest_on_zero(s, {j}, {code(guard.expr)})"])
@@ -89,7 +90,7 @@ def observe(expansion: Expansion) -> list[str]:
             keep = [f"guard_derivative(s, {j})"] * is_sensitive + [
                 f"keep_highest(s, {j}, value, terms, {is_sensitive})"
             ]
-            lines = [f"value, terms = {code(guard.expr)}, {code.terms(guard.expr)[1]}{code.label(guard.highest)}"]
+            lines = [f"value, terms = {code(guard.expr)}, {expansion.guard_terms(j)[1]}{code.label(guard.highest)}"]
             lines += when("not finite(value)", [f"fail(s, status.GUARD_NOT_FINITE, {j}, 0.0)"])
             items.append(lines + when(f"value >= {code(guard.highest)} - ROUND_OFF * terms", keep))
     return expansion.loops.joined(items)
@@ -134,6 +135,10 @@ def _sharing_definitions(expansion: Expansion) -> list[list[int]]:
     return [*alone, together]
 
 
+def _change_sizes(expansion: Expansion, guard: LongGuard) -> list[str]:
+    return [size for change, size in map(expansion.guard_change, guard.terms) if change != ZERO]
+
+
 def guard_derivative(expansion: Expansion) -> list[str]:
     """G of guard j, and the size of its terms."""
     automaton, guards = expansion.automaton, expansion.automaton.guards
@@ -149,4 +154,10 @@ def guard_derivative(expansion: Expansion) -> list[str]:
         (users, "", for_each_parameter([f"dg[p], dg_size[p] = {', '.join(change)}"]))
         for change, users in changes.items()
     ]
-    return [line for cases in (definitions, stores) for line in expansion.loops.cases("j", len(guards), cases)]
+    long_sums: list[Case] = [
+        ([j], "", expansion.loops.each_parameter([f"dg_size[p] += {size}" for size in _change_sizes(expansion, guard)]))
+        for j, guard in expansion.long_guards.items()
+    ]
+    return [
+        line for cases in (definitions, stores, long_sums) for line in expansion.loops.cases("j", len(guards), cases)
+    ]

@@ -63,16 +63,26 @@ def grid_events(peers: str, scratch: Path) -> Iterator[Row]:
     yield "time for each event, grid of 400 junctions", "16 junctions", f"{ratio:.2f} × its time"
 
 
-def compiling(peers: str, scratch: Path) -> Iterator[Row]:
-    def first(*words: str) -> float:
-        environment = os.environ | {"SHS_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
-        command = simulate(scratch, "horizon=1", "estimator=ipa", *words)
-        return float(output(*command, env=environment, stderr=subprocess.DEVNULL)["timing"]["compile"])
+def _first_compile(scratch: Path, *words: str) -> float:
+    environment = os.environ | {"SHS_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
+    command = simulate(scratch, "horizon=1", "estimator=ipa", *words)
+    return float(output(*command, env=environment, stderr=subprocess.DEVNULL)["timing"]["compile"])
 
+
+def compiling(peers: str, scratch: Path) -> Iterator[Row]:
+    first = functools.partial(_first_compile, scratch)
     lines = [functools.partial(first, "model=tandem_line", f"constants.N={nodes}", "paths=2") for nodes in (20, 1000)]
     *times, single = medians(*lines, first, repeats=2)
     for nodes, time in zip((20, 1000), times, strict=True):
         yield f"first compile, {nodes:,} nodes", f"the single node ({single:.1f} s)", f"{time / single:.1f} × its time"
+
+
+def compiling_by_shape(peers: str, scratch: Path) -> Iterator[Row]:
+    """These are no polynomials in time, so the general pass takes them."""
+    for name in ("rooms", "tanks"):
+        first = functools.partial(_first_compile, scratch, f"model={Path(__file__).with_name(name)}.yaml", "paths=2")
+        many, one = medians(*(functools.partial(first, f"constants.N={nodes}") for nodes in (1000, 1)), repeats=2)
+        yield f"first compile, 1,000 {name}", f"a single one ({one:.1f} s)", f"{many / one:.1f} × its time"
 
 
 def line_memory(peers: str, scratch: Path) -> Iterator[Row]:
@@ -102,4 +112,4 @@ def optimizing(peers: str, scratch: Path) -> Iterator[Row]:
     yield work, f"20 capacities ({small_budget} paths)", f"{long / short:.1f} × its time"
 
 
-ROWS = line_against_c, line_gradients, grid_events, compiling, line_memory, optimizing
+ROWS = line_against_c, line_gradients, grid_events, compiling, compiling_by_shape, line_memory, optimizing

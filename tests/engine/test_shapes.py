@@ -109,7 +109,7 @@ FEATURES = {
     "rates and draws": {
         "inputs": each("'u[i]': {dist: choice, values: [1, b, 0.1], weights: [a, i, 'x[i]']}"),
         "flow": DECAY,
-        "events": each(f"'e[i]': {{rate: '3 * a * x[i] / {SUM}', reset: {{'x[i]': 'x[i] + u[i]'}}}}"),
+        "events": each(f"'e[i]': {{rate: '3 * a * x[i] / (b + {SUM})', reset: {{'x[i]': 'x[i] + u[i]'}}}}"),
     },
 }
 
@@ -123,7 +123,9 @@ def test_each_feature_takes_the_same_path(both, feature):
     assert (own.event, own.modes) == (path.event, path.modes)
 
 
-@pytest.mark.parametrize(("feature", "gradients"), [("rates and draws", "score"), ("modes", False)])
+@pytest.mark.parametrize(
+    ("feature", "gradients"), [("rates and draws", "score"), ("follows and stop", "score"), ("modes", False)]
+)
 def test_the_other_kernels_agree_too(both, feature, gradients):
     options = {"gradients": gradients, "warmup": 0.5, "tolerance": 1e-4}
     assert_same(*both(model(**FEATURES[feature]), lambda s: s.run_outputs(range(2)), **options))

@@ -13,10 +13,10 @@ from sympy import Expr, Symbol
 
 from shs.engine.codegen import sizes
 from shs.engine.symbolic.automaton import ALWAYS, DRAWN, VARIATES, Automaton, Context, Event, Guard, Kind, Recipe
-from shs.engine.symbolic.functions import Pick
+from shs.engine.symbolic.functions import LogGamma, Pick
 from shs.engine.symbolic.guards import branches
 
-_LOCALS = {DRAWN, *VARIATES.values()}  # which have no value in a definition
+_LOCALS = {DRAWN, *VARIATES.values()}
 _GIVEN = Kind.PARAMETER, Kind.CONSTANT
 
 
@@ -99,7 +99,7 @@ class _Narrowing:
 
     def _sort(self, part: Expr) -> tuple[bool, bool] | None:
         """Terms that are likely to cancel meet only at the top, where their size tells what is round-off."""
-        if not _LOCALS.isdisjoint(part.free_symbols):
+        if not _LOCALS.isdisjoint(part.free_symbols) or part.has(LogGamma):  # no definition could hold its value
             return None
         return bool(part.as_coeff_Mul()[0] < 0), all(kind in _GIVEN for kind, _ in self._place(part))
 

@@ -21,10 +21,10 @@ def each(text):
     return f"for i in 1..N: {{{text}}}"
 
 
-def model(nodes=4, horizon=2, **sections):
-    usual = {"parameters": "a: 1.1, b: 0.7", "states": each("'x[i]': 1 + i / N"), "metrics": f"m: 'mean({SUM})'"}
-    lines = (f"{key}: {{{text}}}" for key, text in (usual | sections).items())
-    return parse_model("\n".join([f"horizon: {horizon}", f"constants: {{N: {nodes}}}", *lines]))
+def model(nodes=4, **sections):
+    usual = {"constants": f"N: {nodes}", "parameters": "a: 1.1, b: 0.7", "states": each("'x[i]': 1 + i / N")}
+    sections = usual | {"metrics": f"m: 'mean({SUM})'"} | sections
+    return parse_model("\n".join(["horizon: 2", *(f"{key}: {{{text}}}" for key, text in sections.items())]))
 
 
 @pytest.fixture
@@ -132,17 +132,17 @@ def test_the_other_kernels_agree_too(both, feature, gradients):
 
 
 def test_a_stiff_path_has_its_closed_form(both):
-    """y follows x within a time of 1 / k, and x decays slowly."""
+    """The fast exchange keeps two thirds in y, from which it leaks. Only exact sums leave that slow rate intact."""
     stiff = model(
-        nodes=2,
+        constants="N: 2, k: 1e12",
         states=each("'x[i]': i, 'y[i]': 0"),
-        flow=each("'x[i]': '-a * x[i]', 'y[i]': '1e6 * i * (b * x[i] - y[i])'"),
-        metrics="m: final(y_1 + y_2)",
+        flow=each("'x[i]': 'k * y[i] - 2 * k * x[i]', 'y[i]': '2 * k * x[i] - k * y[i] - a * y[i]'"),
+        metrics="m: 'final(sum(x[i] + y[i] for i in 1..N))'",
     )
-    gain = sum(i * k / (k - 1.1) for i, k in ((1, 1e6), (2, 2e6))) * math.exp(-2.2)
+    left = 3 * math.exp(-4 / 3 * 1.1)
     for sample, is_stiff in both(stiff, lambda s: (s.run(range(1)), s.program.was_stiff)):
-        assert is_stiff and sample.values.item() == approx(0.7 * gain, rel=1e-8)
-        assert sample.gradients[0, 0, 1] == approx(gain, rel=1e-8)
+        assert is_stiff and sample.values.item() == approx(left, rel=1e-9)
+        assert sample.gradients[0, 0, 0] == approx(-4 / 3 * left, rel=1e-9)
 
 
 ODDITIES = {

@@ -7,7 +7,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.codegen.loops import NoLoops
-from shs.engine.codegen.printer import Printer, added, block, when
+from shs.engine.codegen.narrowing import PART
+from shs.engine.codegen.printer import ZERO, Printer, added, block, when
 from shs.engine.codegen.series import SeriesExpansion
 from shs.engine.codegen.stencils import per_shape
 from shs.engine.symbolic.automaton import TIME, Automaton
@@ -19,22 +20,46 @@ _LAG = Symbol("lag")  # the derivative of t in a leap
 
 
 class _NodePrinter(Printer):
-    """At a node, whatever moves is a local. The size of its terms, which bounds its round-off, is another."""
+    """At a node, whatever moves is a local. The size of its terms, which bounds its round-off, is another.
+
+    So is the remainder that rounding takes from a part of a long sum, which keeps the whole sum exact.
+    """
 
     def __init__(self, code: Printer, loops: NoLoops) -> None:
         vars(self).update(vars(code))
         self.codes = code.codes | {TIME: "t"}
         self.sizes: dict[Expr, str] = {TIME: "abs(t)"}
+        self.remainders: dict[Expr, str] = {}
         for symbol in self.automaton.ordered(self.automaton.moving - {TIME}):
             variable = self.automaton.variables[symbol]
             for each, name in ((symbol, variable.kind), (primed(symbol), f"d{variable.kind}")):
                 self.codes[each] = place = loops.keep(f"{name}{variable.index}")
                 self.sizes[each] = f"abs({place})" if symbol in self.automaton.flows else loops.keep(f"{place}_terms")
+                if loops.by_shape and symbol not in self.automaton.flows:
+                    self.remainders[each] = loops.keep("remainder") if variable.label == PART else ZERO
 
     def __call__(self, expr: Expr, exact: bool = False) -> str:
-        if exact and expr.is_Add and len(expr.args) > 2 and not self.stencils.is_due:
-            return f"compensated(({', '.join(self(term, True) for term in expr.args)}), {len(expr.args)})"
+        if exact and expr.is_Add and not self.stencils.is_due:
+            if len(expr.args) > 2 or not self.remainders.keys().isdisjoint(expr.args):
+                return self._compensated(expr)
         return super().__call__(expr, exact)
+
+    def _compensated(self, expr: Expr, *others: str) -> str:
+        terms = [*(self(term, True) for term in expr.args), *others]
+        terms += [self.stencils.read(self.remainders, term) for term in expr.args if term in self.remainders]
+        return f"compensated(({', '.join(terms)}), {len(terms)})"
+
+    def keep_remainder(self, symbol: Symbol, expr: Expr, rule: Callable[[Expr], Expr] | None = None) -> list[str]:
+        """After the symbol has been set to `expr`, or to its derivative by one of the equations."""
+        place = self.remainders.get(symbol, ZERO)
+        return [] if place == ZERO else [f"{place} = {self._remainder(rule, expr, self(symbol))}"]
+
+    @per_shape
+    def _remainder(self, rule: Callable[[Expr], Expr] | None, expr: Expr, rounded: str) -> str:
+        expr = rule(expr) if rule else expr
+        if isinstance(expr, Pick):
+            return self._call(expr, [self(expr.args[0]), *(self._remainder(None, e, rounded) for e in expr.args[1:])])
+        return self._compensated(expr, f"-{rounded}") if expr.is_Add else ZERO
 
     @per_shape
     def derived(self, rule: Callable[[Expr], Expr], expr: Expr) -> str:
@@ -172,6 +197,7 @@ class ImplicitExpansion(SeriesExpansion):
         lines = [f"{code(state)} = v[{row}, 0] + r.z[{row}, node]" for state, row in self.state_rows.items()]
         for symbol, expr in self._definitions(outputs).items():
             lines.append(f"{(name := code(symbol))} = {code(expr, symbol in self.feedback)}")
+            lines += code.keep_remainder(symbol, expr)
             if symbol in self.automaton.unsigned:  # at the start, as in the Taylor series
                 lines.append(f"{name} = choose(node == len(r.work), max({name}, 0.0), {name})")
         time = "t = s.t + (s.t_low + r.ahead + r.nodes[node] * r.step)"
@@ -187,8 +213,11 @@ class ImplicitExpansion(SeriesExpansion):
 
     def _changes(self, outputs: _Outputs, rule: Callable[[Expr], Expr]) -> list[str]:
         """Of the definitions."""
-        code = self.at_node
-        return [f"{code(primed(symbol))} = {code.derived(rule, e)}" for symbol, e in self._definitions(outputs).items()]
+        code, lines = self.at_node, []
+        for symbol, expr in self._definitions(outputs).items():
+            lines.append(f"{code(primed(symbol))} = {code.derived(rule, expr)}")
+            lines += code.keep_remainder(primed(symbol), expr, rule)
+        return lines
 
     def _jacobian(self, outputs: _Outputs) -> list[str]:
         code, equations = self.at_node, Equations(self.automaton, gradients=False)

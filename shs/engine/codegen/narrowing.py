@@ -16,6 +16,7 @@ from shs.engine.symbolic.automaton import ALWAYS, DRAWN, VARIATES, Automaton, Co
 from shs.engine.symbolic.functions import LogGamma, Pick
 from shs.engine.symbolic.guards import branches
 
+PART = "part of a long expression"  # the label of each new definition
 _LOCALS = {DRAWN, *VARIATES.values()}
 _GIVEN = Kind.PARAMETER, Kind.CONSTANT
 
@@ -61,7 +62,7 @@ class _Narrowing:
     def define(self, expr: Expr, is_located: bool) -> Symbol:
         automaton = self.automaton
         if (expr, is_located) not in self.defined:
-            symbol = self.defined[expr, is_located] = automaton.add(Kind.DEFINITION, "part")
+            symbol = self.defined[expr, is_located] = automaton.add(Kind.DEFINITION, PART)
             (automaton.located if is_located else automaton.instant)[symbol] = expr
             self.order.append(symbol)
             if is_located and automaton.moves(expr):

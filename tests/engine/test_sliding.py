@@ -11,6 +11,7 @@ from running import one_path, simulator
 from shs.description import describe
 from shs.errors import RunError
 from shs.model import parse_model
+from shs.simulation import Simulator
 
 
 @pytest.mark.parametrize(

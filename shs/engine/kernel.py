@@ -31,7 +31,7 @@ from shs.model import Model, functions
 
 Array = NDArray[Any]
 DEFAULT_TOLERANCE = 1e-9
-LANES = 4  # floats in a vector of 256 bits; eight are no faster, for lack of registers
+LANES = native.lanes()
 _LOADED: dict[str, "Kernel"] = {}
 _LOCK = threading.Lock()
 

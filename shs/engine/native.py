@@ -33,6 +33,11 @@ def fuses() -> bool:
     return bool(llvm.get_host_cpu_features().get("fma", not llvm.get_process_triple().startswith("x86")))
 
 
+def lanes() -> int:
+    """How many paths run at once. Without the vectors and registers of AVX-512, eight are no faster than four."""
+    return 8 if llvm.get_host_cpu_features().get("avx512f") else 4
+
+
 def processor() -> str:
     return f"{llvm.get_host_cpu_name()} {'with' if fuses() else 'without'} fused multiply-add"
 

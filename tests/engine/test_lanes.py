@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shs import load_model
+from shs.engine import kernel
 from shs.errors import RunError
 from shs.model import parse_model
 from shs.simulation import Simulator, blocks
@@ -46,6 +47,15 @@ def test_lanes_give_the_bits_of_a_path_alone(name):
     model = load_model(name)
     model = model.override(horizon=min(model.horizon, 60))
     assert outcome(model, wide=True, warmup=model.horizon / 7) == outcome(model, wide=False, warmup=model.horizon / 7)
+
+
+@pytest.mark.parametrize("name", ["single_node", "tank"])
+def test_the_lanes_of_the_other_kind_of_processor_give_the_same_bits(name, monkeypatch):
+    other = {4: 8, 8: 4}[kernel.LANES]
+    for module in (kernel, blocks):
+        monkeypatch.setattr(module, "LANES", other)
+    model = load_model(name).override(horizon=60)
+    assert outcome(model, wide=True) == outcome(model, wide=False)
 
 
 @pytest.mark.parametrize("name", ["single_node", "tandem_line"])

@@ -39,9 +39,9 @@ class _NodePrinter(Printer):
                     self.remainders[each] = loops.keep("remainder") if variable.label == PART else ZERO
 
     def __call__(self, expr: Expr, exact: bool = False) -> str:
-        if exact and expr.is_Add and not self.stencils.is_due:
-            if len(expr.args) > 2 or not self.remainders.keys().isdisjoint(expr.args):
-                return self._compensated(expr)
+        is_exact_sum = exact and expr.is_Add and not self.stencils.is_due
+        if is_exact_sum and (len(expr.args) > 2 or not self.remainders.keys().isdisjoint(expr.args)):
+            return self._compensated(expr)
         return super().__call__(expr, exact)
 
     def _compensated(self, expr: Expr, *others: str) -> str:

@@ -47,7 +47,7 @@ def test_round_off_in_a_level_that_is_held_is_no_tie_between_its_highest_values(
     """The last stock is highest whenever it rests on its level, so only that level moves the highest value."""
     model = random_networks.hedging(3, 4)
     sample = Simulator(model, compiled=False).run(range(1))
-    assert sample.gradients[0, 2] == approx([name == "level3" for name in model.parameters], abs=1e-12)
+    assert sample.gradients[0, 2] == approx([float(name == "level3") for name in model.parameters], abs=1e-12)
     assert not sample.warnings
 
 

@@ -10,6 +10,7 @@ from shs.engine.runtime.clocks import move_time, remaining
 from shs.engine.runtime.intrinsics import Path, called, prefetch, rarely, unrolled
 
 _NEAR_IN_WAIT, _NEAR_IN_TIME = 1e-6, 1e-12  # what is due within these shares after the first is looked at with it
+_CACHED_LEAVES = 256  # a network with no more stays in the processor's cache
 
 
 def _reach(s: Path, leaf: int) -> int:
@@ -83,7 +84,8 @@ def step(s: Path) -> int:
     if s.listed_count:
         _recall_zeros(s)
     leaf = take_first(s)
-    _prepare_for(s, s.tree[1] & (s.leaves - 1))
+    if s.leaves > _CACHED_LEAVES:
+        _prepare_for(s, s.tree[1] & (s.leaves - 1))
     is_alone = s.tree[1] > _reach(s, leaf)
     if rarely(not is_alone):
         leaf = _gather(s, leaf)

@@ -218,6 +218,45 @@ def test_a_change_stops_at_the_first_node_that_it_sets_off(monkeypatch):
     assert np.count_nonzero(judged) <= 8
 
 
+SHARED_GUARDS = """
+    horizon: 4
+    constants: {N: 13}
+    parameters: {a: 1.1, limit: 0.35}
+    inputs:
+      alarm: {levels: [0, 1], durations: [2.3, 0.4]}
+      for i in 1..N:
+        pause[i]: {dist: exponential, mean: 9 * a}
+    states: {heat: 0, n: 0}
+    flow: {heat: 1}
+    events: {cools: {after: 0.61, reset: {heat: 0}}}
+    automata:
+      for i in 1..N:
+        machine[i]:
+          modes: {idle: {}, busy: {}, halted: {}}
+          events:
+            starts[i]: {from: idle, after: "pause[i]", to: busy}
+            trips[i]: {from: busy, when: heat >= limit, to: idle, reset: {n: n + 1}}
+            halts[i]: {from: idle, when: alarm > 0, to: halted}
+            resumes[i]: {from: halted, after: 0.5 + i / 50, to: idle}
+    metrics: {m: integral(n)}
+"""
+
+
+def test_a_guard_that_many_nodes_share_is_active_while_any_watches_it(both):
+    (general, path), (network, own) = both(parse_model(SHARED_GUARDS), lambda each: (each.run(range(3)), each.record()))
+    assert_same_sample(general, network)
+    assert general.gradients.all() and own.event == path.event
+
+
+def test_a_change_of_mode_leaves_a_shared_guard_alone(monkeypatch):
+    """The alarm rests on 0 throughout, and some machine is always idle."""
+    judged, judge = [], watching.watch_level
+    monkeypatch.setattr(watching, "watch_level", lambda s, *rest: (judged.append(s.t), judge(s, *rest)))
+    model = parse_model(SHARED_GUARDS).override(constants={"N": 40}, horizon=2)
+    assert Simulator(model, compiled=False).run(range(1)).events > 12
+    assert not any(judged)
+
+
 def test_a_flow_that_changes_back_within_an_instant_leaves_no_false_tie(both):
     text = """
         horizon: 9

@@ -11,10 +11,12 @@ from shs.engine.network import bodies, precedence
 from shs.engine.network.instructions import Body, Instructions, governing, member_list
 from shs.engine.symbolic.automaton import ALWAYS, Context, Event, tests_of
 from shs.engine.symbolic.degrees import degree
-from shs.engine.symbolic.functions import Pick
+from shs.engine.symbolic.functions import SIGNS, Pick
+from shs.engine.symbolic.translation import holds
 
 _MOST_RECALLED = 16  # definitions that are computed anew for a guard that is near its root
 _MOST_RIDERS, _MOST_CREWS = 8, 12  # of one flow; and the shapes of flows with their riders
+_MOST_CONTEXTS = 12  # that are looked through to see whether a guard is active
 _AFTER_GUARDS = bodies.awaited, bodies.reversal  # the cells that read a verdict
 Cases = tuple[Hashable, ...]  # for each value of a mode variable, what a cell or an event does there
 
@@ -24,6 +26,7 @@ class Cell:
     """`own` is the quantity that it keeps, and `number` that of its guard or event.
 
     The `riders` of a flow are guards on its state alone. They are judged in its cell, and share a leaf of the tree.
+    A guard with many contexts has a `gate`: a definition that says whether any of them holds.
     """
 
     body: Body
@@ -35,10 +38,15 @@ class Cell:
     slides: Sequence[Symbol] = ()
     riders: list["Cell"] = field(default_factory=list)
     index: int = 0
+    gate: Symbol | None = None
 
     @property
     def guards(self) -> list["Cell"]:
         return [self] if self.body is bodies.guard else self.riders
+
+    @property
+    def sources(self) -> set[Symbol]:
+        return {*self.expr.free_symbols, *([self.gate] if self.gate else [])}
 
 
 class Cells:
@@ -49,6 +57,8 @@ class Cells:
             Cell(bodies.guard, self._narrowed(guard.expr), number=j, contexts=guard.contexts, slides=guard.slides)
             for j, guard in enumerate(automaton.guards)
         ]
+        for cell in self.guards:
+            cell.gate = self._gate(automaton.guards[cell.number].contexts)
         self.extremes = [cell for cell in self.guards if automaton.guards[cell.number].highest]
         for cell in self.extremes:
             cell.body, cell.own = bodies.extreme, self.quantities.add(cell.expr, moves=True)
@@ -75,6 +85,19 @@ class Cells:
     def _narrowed(self, expr: Expr) -> Expr:
         return self.quantities.narrowed(expr, along_flow=True)
 
+    def _gate(self, contexts: set[Context]) -> Symbol | None:
+        """It counts them in a tree of sums, so that a change of one node's mode does not look at all nodes."""
+        if len(contexts) <= _MOST_CONTEXTS or not all(contexts) or governing(contexts):
+            return None
+
+        def is_in(mode: Symbol, values: frozenset[int]) -> Expr:
+            return Pick(mode, *(int(value in values) for value in range(len(self.automaton.modes[mode].names))))
+
+        count = sympy.Add(*(sympy.Mul(*(is_in(*pair) for pair in context)) for context in contexts))
+        gate = self.quantities.add()
+        self.quantities.located[gate] = holds(count, SIGNS[">"])
+        return gate
+
     def _gather(self) -> list[Cell]:
         automaton, quantities, cells = self.automaton, self.quantities, []
         for state, flow in automaton.flows.items():
@@ -90,7 +113,7 @@ class Cells:
         cells += self.guards
         keepers = {cell.own: cell for cell in cells if cell.own}
         for cell in cells:  # which grows by the definitions that are found
-            for symbol in sorted(cell.expr.free_symbols, key=lambda symbol: symbol.name):
+            for symbol in sorted(cell.sources, key=lambda symbol: symbol.name):
                 if symbol in quantities.located and symbol not in keepers:
                     keepers[symbol] = Cell(bodies.definition, self._narrowed(quantities.located[symbol]), symbol)
                     cells.append(keepers[symbol])
@@ -108,8 +131,13 @@ class Cells:
             return self.guard_degrees[cell.number] > 1
         return any(self._watch(guard).moves for guard in cell.guards)
 
+    def _activity(self, guard: Cell) -> tuple[str, list[int]]:
+        if guard.gate:
+            return "by a gate", [self.quantities.index[guard.gate]]
+        return self.instructions.activity(guard.contexts)
+
     def _watch(self, guard: Cell) -> bodies.Watch:
-        activity, _ = self.instructions.activity(guard.contexts)
+        activity, _ = self._activity(guard)
         moves = self.automaton.moves(self.automaton.guards[guard.number].expr)
         return bodies.Watch(activity, self.guard_degrees[guard.number], moves, len(guard.slides))
 
@@ -119,7 +147,7 @@ class Cells:
         awaited = {guard for cell in cells if cell.body in _AFTER_GUARDS for guard in cell.inputs}
         flows = {cell.own: cell for cell in cells if cell.body is bodies.flow and quantities.degrees.get(cell.own) == 1}
         for guard in self.guards:
-            changing = [symbol for symbol in guard.expr.free_symbols if not quantities.is_fixed(symbol)]
+            changing = [symbol for symbol in guard.sources if not quantities.is_fixed(symbol)]
             is_line = self.guard_degrees[guard.number] == 1 and guard.body is bodies.guard
             if is_line and not (guard in awaited or guard.slides) and len(changing) == 1 and changing[0] in flows:
                 crews[flows[changing[0]]].append(guard)
@@ -143,13 +171,13 @@ class Cells:
             expr = sympy.Tuple(*expr.args[1:])
         for mode in {*cell.slides, *(symbol for symbol in expr.free_symbols if symbol in modes)}:
             yield mode, tuple(range(len(modes[mode].names)))
-        for mode, values in {pair for context in cell.contexts for pair in context}:
+        for mode, values in {pair for context in cell.contexts for pair in context if not cell.gate}:
             yield mode, tuple(value in values for value in range(len(modes[mode].names)))
 
     def _modes_by_source(self, cell: Cell) -> tuple[Symbol | None, dict[Hashable, frozenset[int]]]:
         """If one mode variable governs the cell, that; and the values of it at which each source matters."""
         expr, modes = cell.expr, self.automaton.modes
-        sources = cell.inputs if cell.body in _AFTER_GUARDS else [s for s in expr.free_symbols if s not in modes]
+        sources = cell.inputs if cell.body in _AFTER_GUARDS else [s for s in cell.sources if s not in modes]
         changing = [each for each in sources if isinstance(each, Cell) or not self.quantities.is_fixed(each)]
         if isinstance(expr, Pick) and expr.args[0] in modes and not cell.contexts:
             cases = [case.free_symbols for case in expr.args[1:]]
@@ -256,7 +284,7 @@ class Cells:
     def _judged(self, cell: Cell, guards: list[Cell]) -> list[int]:
         words = [self.leaves[cell]] if cell in self.leaves else []
         for guard in guards:
-            words += [*self.instructions.activity(guard.contexts)[1], guard.number]
+            words += [*self._activity(guard)[1], guard.number]
             words += [self.automaton.variables[mode].index for mode in guard.slides]
         return words
 

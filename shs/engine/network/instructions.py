@@ -108,4 +108,6 @@ def is_active(formulas: Formulas, activity: str, position: int) -> tuple[str, in
         return f"is_in(s, {formulas.place(position)})", position + 3
     if activity == "in contexts":
         return f"is_in_any(s, {formulas.operand(position)})", position + 1
+    if activity == "by a gate":
+        return f"(s.value[{formulas.operand(position)}] != 0.0)", position + 1
     return "", position

@@ -56,6 +56,7 @@ class _Recorder:
         self.log = (SparseLog if program.is_network else DenseLog)(layout, self.kept)
         if program.is_network:
             self.machine.s.is_recorded = 1
+        self.readings = Readings(model, layout, self.machine.s)
         self.rows: list[tuple[Any, ...]] = []
 
     def follow(self, stops: Floats, max_events: int) -> bool:
@@ -83,8 +84,8 @@ class _Recorder:
         s, streams, draws = self.machine.s, self.layout.streams, {}
         values = s.x[self.places]
         if self.computed:
-            readings = Readings(self.model, self.layout, s)
-            values = np.append(values, [readings[name] for name in self.computed])
+            self.readings.renew(s)
+            values = np.append(values, [self.readings[name] for name in self.computed])
         if event and streams:
             draws = {streams[k]: float(s.u[k]) for k in np.flatnonzero(s.drawn_at == s.firings).tolist()}
         self.rows.append((s.t, event, values, s.mode[self.mode_places], draws))

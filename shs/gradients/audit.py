@@ -12,7 +12,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shs.gradients.jumps import Indices, Jump, Mask, OutOfRuns, Points, Prober, Runner, Stretches, close_in, worst
+from shs.gradients.jumps import (
+    Indices,
+    Jump,
+    Mask,
+    OutOfRuns,
+    Points,
+    Prober,
+    Runner,
+    Stretches,
+    close_in,
+    crossings,
+    worst,
+)
 from shs.gradients.noise import measure_noise, rough_noise, term_sizes
 from shs.gradients.reach import Reach
 from shs.gradients.window import sizes
@@ -34,7 +46,6 @@ _WIDER = 4
 _BATCH_NUMBERS = 2**17
 _MOST_RETREATS = 8  # from jumps that lie at one θ on all paths
 _AT_THETA = 1e-7  # of a parameter's size
-_STEP_BACK, _ACROSS = 8, 2**14  # in lengths of a jump's bracket
 _WITNESSES, _AROUND = 256, 64
 
 
@@ -241,12 +252,11 @@ class Audit:
         """By output and parameter: the jump as that parameter alone rises across it, or 0 if it does not cross."""
         across, signed = jump.end - jump.start, np.zeros(self._wanted.shape)
         if len(parameters) > 1:
-            base = jump.start - _STEP_BACK * across
-            steps = np.diag(_ACROSS * np.abs(across))[parameters]
-            points = self.prober.at([jump.path] * (1 + 2 * len(steps)), np.vstack([base, base + steps, base - steps]))
-            up, down = np.split(Stretches(points[np.zeros(2 * len(steps), int)], points[1:]).excesses(), 2)
-            larger = np.where(np.abs(up) > np.abs(down), up, -down)
-            signed[:, parameters] = np.where(jumping & (np.abs(larger) > np.abs(jump.sizes) / 2), larger, 0.0).T
+            if len(parameters) > FEW_PARAMETERS:  # most jumps have few causes, so groups are ruled out first
+                groups = np.array_split(parameters, math.isqrt(len(parameters)))
+                crosses = crossings(self.prober, jump, groups)[:, jumping].any(axis=1)
+                parameters = parameters[np.repeat(crosses, [*map(len, groups)])]
+            signed[:, parameters] = (jumping * crossings(self.prober, jump, [*parameters[:, None]])).T
         unexplained = jumping & ~signed.any(axis=1)
         signed[unexplained] = np.outer(jump.sizes, np.sign(across))[unexplained]
         return signed
@@ -287,20 +297,20 @@ class Audit:
         self._retreats[column] += 1
 
     def _presume_alike(self) -> None:
-        """A metric that moves by jumps alone need not be searched for each parameter that the score can serve."""
+        """A metric that jumps need not be searched for each parameter that the score can serve.
+
+        Of few parameters, those with a slope are searched all the same, as IPA may yet be right for them.
+        """
+        simulator, are_many = self._simulator, len(self._theta) > FEW_PARAMETERS
         for column, parameter in self.jumps:
-            for other in self._simulator.kin(column):
+            for other in simulator.kin(column):
                 if self._wanted[other, parameter] and (other, parameter) not in self.jumps:
                     self.presumed[other, parameter] = "paths jump at other times"
-        jumping, obstacles = (
-            np.asarray(self._mask(self.jumps).any(axis=1)),
-            self._simulator.program.layout.obstacles_to_score,
-        )
-        for (column, parameter), why in self._predicted.items() if self._simulator.random else ():
-            is_alike = jumping[column] and not self.anchors.gradients[:, column, parameter].any()
-            if (
-                is_alike
-                and (column, parameter) not in self.jumps
-                and self._simulator.parameters[parameter] not in obstacles
-            ):
-                self.presumed[column, parameter] = why
+        jumping, obstacles = {column for column, _ in self.jumps}, simulator.program.layout.obstacles_to_score
+        terms = [column for column in jumping if are_many and column >= len(simulator.metrics)]
+        for (column, parameter), why in self._predicted.items() if simulator.random else ():
+            is_alike = are_many or not self.anchors.gradients[:, column, parameter].any()
+            is_served = column in jumping and simulator.parameters[parameter] not in obstacles
+            if is_alike and is_served and (column, parameter) not in self.jumps:
+                for each in (column, *terms):
+                    self.presumed[each, parameter] = why

@@ -4,7 +4,7 @@ The choice rests on variances and counts of runs, never on a clock, so that a ru
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -162,15 +162,17 @@ class Gradients:
                 yield metric, parameter
 
     def _best_substitutes(self, places: list[Place]) -> dict[Place, str]:
-        """The score where a pilot finds it cheaper for the same error. One run serves all parameters."""
+        """The score where a pilot finds it cheaper for the same error. One run serves all, so many need no pilot."""
         estimators, chosen = self.estimators, dict.fromkeys(places, "differences")
         allowed = [place for place in places if not self._obstacle(place)]
-        if not allowed or self.simulator.pooling or self.tally.count < FEWEST_PATHS:
+        if not allowed or self.simulator.pooling or self.tally.count < (2 if _are_many(allowed) else FEWEST_PATHS):
             return chosen
         try:
             estimators.score(allowed, min(self.tally.count, 4 * GROUPS))
         except RunError:  # a derivative that IPA never needs has no finite value
             return chosen
+        if _are_many(allowed):
+            return chosen | dict.fromkeys(allowed, "score")
         pilot = Replicas(self.simulator, estimators.events)  # not worth compiling a kernel for
         pilot.paths = min(self.tally.count, _PILOT)
         parameters = {parameter for _, parameter in allowed}
@@ -181,12 +183,14 @@ class Gradients:
         return chosen
 
     def _replacements(self) -> dict[Place, Judged]:
-        """A score that is faulty or rare on all the paths gives way to differences."""
+        """A score that is faulty on all the paths gives way to differences, as do a few that are rare."""
         estimators, paths = self.estimators, self.tally.count
         by_score = [place for place, estimator in self._substitutes.items() if estimator == "score"]
         scores = estimators.score(by_score, paths) if by_score else {}
         scores = {place: each for place, each in scores.items() if not estimators.likelihood.fault(place[1])}
-        others = [place for place in self._substitutes if place not in scores or scores[place].rare_term]
+        rare = {place for place, each in scores.items() if each.rare_term}
+        rare = set() if _are_many(rare) else rare
+        others = [place for place in self._substitutes if place not in scores or place in rare]
         if wild := [place for place in others if not self._faults[place]]:  # try these on a pilot first
             pilots, ipa = estimators.differences(wild, min(paths, GROUPS)), estimators.ipa(wild)
             cost = RUNS * min(paths, GROUPS) / paths
@@ -254,6 +258,11 @@ class Gradients:
                 "or the model fails to both sides of it. Move θ slightly."
             )
             yield Caveat("discontinuous", message)
+
+
+def _are_many(places: Iterable[Place]) -> bool:
+    """Whether differences at these would cost runs for many parameters."""
+    return len({parameter for _, parameter in places}) > FEW_PARAMETERS
 
 
 def _unusable(judged: Judged) -> Judged:

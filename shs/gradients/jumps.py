@@ -19,6 +19,7 @@ Runner = Callable[[Simulator, Paths, Floats], Sample]
 _HALVINGS = 30  # leave about 1e-9 of a stretch
 _LOOK_BACK = 10  # a jump keeps half of its size over the last of them
 _EARLY = 6
+_STEP_BACK, _ACROSS = 8, 2**14  # in lengths of a jump's bracket
 _MOST_EVENTS = 50, 100_000  # a trial may have so many times the usual number, and so many more
 
 
@@ -185,3 +186,15 @@ def close_in(prober: Prober, stretches: Stretches, columns: Sequence[int], beam:
         for row in worst(sizes, columns, beam, floor).tolist()
     ]
     return Search(jumps, suspect)
+
+
+def crossings(prober: Prober, jump: Jump, groups: Sequence[Indices]) -> Floats:
+    """By group of parameters and output: the jump as these alone rise across it, or 0 if they do not cross it."""
+    across = jump.end - jump.start
+    base, steps = jump.start - _STEP_BACK * across, np.zeros((len(groups), len(across)))
+    for step, group in zip(steps, groups, strict=True):
+        step[group] = _ACROSS * np.abs(across[group])
+    points = prober.at([jump.path] * (1 + 2 * len(steps)), np.vstack([base, base + steps, base - steps]))
+    up, down = np.split(Stretches(points[np.zeros(2 * len(steps), int)], points[1:]).excesses(), 2)
+    larger = np.where(np.abs(up) > np.abs(down), up, -down)
+    return np.where(np.abs(larger) > np.abs(jump.sizes) / 2, larger, 0.0)

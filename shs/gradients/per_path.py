@@ -106,10 +106,12 @@ class PathGradients:
                 self.reasons.pop(index, None)
             else:
                 self.distrust(index, reason)
-        if share == 1 and simulator.random and not simulator.pooling:
-            self._try_score(
-                theta, [index for index in sorted(open_) if index in self.reasons], fresh, runs - audit.prober.runs
-            )
+        if simulator.random and not simulator.pooling:
+            served = [k for k in sorted(open_) if k in self.reasons and not obstacle(self.simulator, self._names[k])]
+            if len(served) > FEW_PARAMETERS:  # a pilot would cost runs for each
+                self.estimators[served] = "score"
+            elif share == 1:
+                self._try_score(theta, served, fresh, runs - audit.prober.runs)
 
     def _fault(self, audit: Audit, theta: Floats, column: int) -> str | None:
         simulator, anchors = self.simulator, audit.anchors
@@ -128,7 +130,6 @@ class PathGradients:
         return "" if len(anchors) > 1 and any(is_wild(slope, size, value) for slope, value in spreads) else None
 
     def _try_score(self, theta: Floats, indices: list[int], fresh: Callable[[int], range], runs: int) -> None:
-        indices = [index for index in indices if not obstacle(self.simulator, self._names[index])]
         if not indices or (count := min(runs // (1 + 2 * len(indices)), 4 * _PILOT)) < _PILOT // 2:
             return
         paths, score = fresh(count), Score(self._score_kernel())

@@ -58,6 +58,55 @@ def test_the_audit_takes_no_runs_for_each_parameter(runs):
     assert len(found.to_dict()["metrics"]["loss"]["gradient"]) == COUNT
 
 
+DECAYS = """
+    horizon: 1
+    constants: {N: 70}
+    parameters:
+      for i in 1..N:
+        rate[i]: {value: 0.5 + i / N, bounds: [0.1, 3]}
+    states:
+      for i in 1..N:
+        left[i]: 1
+    events:
+      for i in 1..N:
+        decays[i]: {rate: "rate[i] * left[i]", reset: {"left[i]": 0}}
+    metrics:
+      objective: final(sum(left[i] for i in 1..N)) + sum(rate[i] for i in 1..N) / 2
+"""
+
+
+@pytest.mark.parametrize("paths", [50, 4000])
+def test_the_score_serves_many_without_a_pilot_of_differences(runs, paths):
+    """Each is left with the chance exp(−rate). A pilot would run up to 256 paths to both sides of each parameter."""
+    found = shs.simulate(parse_model(DECAYS), paths=paths, workers=1)
+    assert sum(runs) < 2 * COUNT * min(paths, 256)
+    slopes = found.metrics["objective"].gradient.values()
+    assert {slope.estimator for slope in slopes} == {"score"}
+    means, errors = np.array([(slope.mean, slope.stderr) for slope in slopes]).T
+    rates = 0.5 + SIZES / COUNT
+    left = np.exp(-rates)
+    assert (np.abs(means - 0.5 + left) < 4.5 * errors).all()
+    spreads = np.sqrt(left @ (1 - left) * (1 - left)) / rates  # that of the objective times that of a score
+    assert errors.mean() == pytest.approx(spreads.mean() / np.sqrt(paths), rel=0.25)
+
+
+def test_the_optimizer_takes_the_score_for_many():
+    """The best rate is log 2."""
+    rates = np.array([*shs.optimize(parse_model(DECAYS), budget=20_000, workers=1).theta.values()])
+    assert (np.exp(-rates) + rates / 2).mean() < 1.01 * (1 + np.log(2)) / 2
+
+
+def test_a_jump_is_traced_to_its_one_cause_among_many(runs):
+    """Only shop 50 pays a fine for running short, which adds −fine / 50 to its slope of −1."""
+    model = parse_model(SHOPS.replace("(fine if", "(fine * max(1 - abs(i - 50), 0) if")).override(
+        constants={"fine": 200}
+    )
+    slopes = shs.simulate(model, paths=1000, workers=1).metrics["objective"].gradient
+    assert [name for name, slope in slopes.items() if slope.estimator != "ipa"] == ["order_50"]
+    assert slopes["order_50"].mean == pytest.approx(-5, abs=4 * slopes["order_50"].stderr)
+    assert 2 * COUNT + 1 not in runs
+
+
 def test_the_default_optimizer_follows_gradients_alone():
     """The best order is the 3/4 quantile of the demand, where a shop's mean cost is 3 i / 8."""
     model = parse_model(SHOPS.replace(" + (fine if demand[i] > order[i] else 0)", ""))

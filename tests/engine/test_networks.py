@@ -1,5 +1,7 @@
 """The network pass gives the general pass's events, values, gradients, warnings and failures, to round-off."""
 
+import functools
+
 import numpy as np
 import pytest
 import random_networks
@@ -235,7 +237,7 @@ SHARED_GUARDS = """
           modes: {idle: {}, busy: {}, halted: {}}
           events:
             starts[i]: {from: idle, after: "pause[i]", to: busy}
-            trips[i]: {from: busy, when: heat >= limit, to: idle, reset: {n: n + 1}}
+            trips[i]: {from: busy, when: heat >= limit or floor(9 * heat) == 1, to: idle, reset: {n: n + 1}}
             halts[i]: {from: idle, when: alarm > 0, to: halted}
             resumes[i]: {from: halted, after: 0.5 + i / 50, to: idle}
     metrics: {m: integral(n)}
@@ -252,9 +254,32 @@ def test_a_change_of_mode_leaves_a_shared_guard_alone(monkeypatch):
     """The alarm rests on 0 throughout, and some machine is always idle."""
     judged, judge = [], watching.watch_level
     monkeypatch.setattr(watching, "watch_level", lambda s, *rest: (judged.append(s.t), judge(s, *rest)))
-    model = parse_model(SHARED_GUARDS).override(constants={"N": 40}, horizon=2)
+    model = parse_model(SHARED_GUARDS.replace(" or floor(9 * heat) == 1", "")).override(constants={"N": 40}, horizon=2)
     assert Simulator(model, compiled=False).run(range(1)).events > 12
     assert not any(judged)
+
+
+def test_a_shared_guard_wakes_only_the_events_that_are_feasible(monkeypatch):
+    """The first machine takes the crew and frees it, again and again. The others never need it."""
+    text = """
+        horizon: 5
+        states: {busy: 0}
+        automata:
+          for i in 1..40:
+            machine[i]:
+              modes: {runs: {}, waits: {}, mended: {}}
+              events:
+                fails[i]: {from: runs, after: 0.3 + 9 * (i - 1), to: waits}
+                taken[i]: {from: waits, when: busy < 1, to: mended, reset: {busy: 1}}
+                done[i]: {from: mended, after: 0.4, to: runs, reset: {busy: 0}}
+        metrics: {m: mean(busy)}
+    """
+    tested, has_sign = [], watching.has_sign
+    counted = functools.wraps(has_sign)(lambda s, *rest: (tested.append(s.t), has_sign(s, *rest))[1])
+    monkeypatch.setattr(watching, "has_sign", counted)
+    sample = Simulator(parse_model(text), compiled=False).run(range(1))
+    assert sample.values.item() == close(7 * 0.4 / 5)
+    assert 7 <= np.count_nonzero(tested) <= sample.events
 
 
 def test_a_flow_that_changes_back_within_an_instant_leaves_no_false_tie(both):

@@ -8,15 +8,14 @@ import sympy
 from sympy import Expr, Symbol
 
 from shs.engine.network import bodies, precedence
+from shs.engine.network.gates import Gates
 from shs.engine.network.instructions import Body, Instructions, governing, member_list
 from shs.engine.symbolic.automaton import ALWAYS, Context, Event, tests_of
 from shs.engine.symbolic.degrees import degree
-from shs.engine.symbolic.functions import SIGNS, Pick
-from shs.engine.symbolic.translation import holds
+from shs.engine.symbolic.functions import Pick
 
 _MOST_RECALLED = 16  # definitions that are computed anew for a guard that is near its root
 _MOST_RIDERS, _MOST_CREWS = 8, 12  # of one flow; and the shapes of flows with their riders
-_MOST_CONTEXTS = 12  # that are looked through to see whether a guard is active
 _AFTER_GUARDS = bodies.awaited, bodies.reversal  # the cells that read a verdict
 Cases = tuple[Hashable, ...]  # for each value of a mode variable, what a cell or an event does there
 
@@ -26,7 +25,7 @@ class Cell:
     """`own` is the quantity that it keeps, and `number` that of its guard or event.
 
     The `riders` of a flow are guards on its state alone. They are judged in its cell, and share a leaf of the tree.
-    A guard with many contexts has a `gate`: a definition that says whether any of them holds.
+    A guard with many contexts reads their `gate`.
     """
 
     body: Body
@@ -57,8 +56,9 @@ class Cells:
             Cell(bodies.guard, self._narrowed(guard.expr), number=j, contexts=guard.contexts, slides=guard.slides)
             for j, guard in enumerate(automaton.guards)
         ]
+        self.gates = Gates(instructions)
         for cell in self.guards:
-            cell.gate = self._gate(automaton.guards[cell.number].contexts)
+            cell.gate = self.gates.of(cell.contexts)
         self.extremes = [cell for cell in self.guards if automaton.guards[cell.number].highest]
         for cell in self.extremes:
             cell.body, cell.own = bodies.extreme, self.quantities.add(cell.expr, moves=True)
@@ -85,19 +85,6 @@ class Cells:
     def _narrowed(self, expr: Expr) -> Expr:
         return self.quantities.narrowed(expr, along_flow=True)
 
-    def _gate(self, contexts: set[Context]) -> Symbol | None:
-        """It counts them in a tree of sums, so that a change of one node's mode does not look at all nodes."""
-        if len(contexts) <= _MOST_CONTEXTS or not all(contexts) or governing(contexts):
-            return None
-
-        def is_in(mode: Symbol, values: frozenset[int]) -> Expr:
-            return Pick(mode, *(int(value in values) for value in range(len(self.automaton.modes[mode].names))))
-
-        count = sympy.Add(*(sympy.Mul(*(is_in(*pair) for pair in context)) for context in contexts))
-        gate = self.quantities.add()
-        self.quantities.located[gate] = holds(count, SIGNS[">"])
-        return gate
-
     def _gather(self) -> list[Cell]:
         automaton, quantities, cells = self.automaton, self.quantities, []
         for state, flow in automaton.flows.items():
@@ -111,6 +98,7 @@ class Cells:
                     cells.append(Cell(bodies.integrand, self._narrowed(term), own))
                 self.rows[own] = quantities.integrals[state]
         cells += self.guards
+        cells += [Cell(bodies.definition, self._narrowed(quantities.located[gate]), gate) for gate in self.gates.all]
         keepers = {cell.own: cell for cell in cells if cell.own}
         for cell in cells:  # which grows by the definitions that are found
             for symbol in sorted(cell.sources, key=lambda symbol: symbol.name):
@@ -131,13 +119,8 @@ class Cells:
             return self.guard_degrees[cell.number] > 1
         return any(self._watch(guard).moves for guard in cell.guards)
 
-    def _activity(self, guard: Cell) -> tuple[str, list[int]]:
-        if guard.gate:
-            return "by a gate", [self.quantities.index[guard.gate]]
-        return self.instructions.activity(guard.contexts)
-
     def _watch(self, guard: Cell) -> bodies.Watch:
-        activity, _ = self._activity(guard)
+        activity, _ = self.gates.activity(guard.contexts)
         moves = self.automaton.moves(self.automaton.guards[guard.number].expr)
         return bodies.Watch(activity, self.guard_degrees[guard.number], moves, len(guard.slides))
 
@@ -217,8 +200,10 @@ class Cells:
         return min(testers, default=len(self.automaton.events))
 
     def _can_wait(self, cell: Cell) -> bool:
-        """A guard with a derivative must not wait if a definition can put it on zero."""
+        """A guard with a derivative must not wait if a definition can put it on zero. Events read a gate."""
         quantities = self.quantities
+        if cell.own in self.gates.all:
+            return False
         jumping = [each for each in cell.inputs if each.body is bodies.definition and not quantities.is_fixed(each.own)]
         can_tie = cell.body is bodies.guard and quantities.is_sensitive(cell.expr) and bool(jumping)
         is_curve = cell.body is bodies.guard and self.guard_degrees[cell.number] > 1
@@ -245,9 +230,10 @@ class Cells:
             count, by_mode, ports = len(self.automaton.modes[mode].names), self._cells_by_mode[mode], self._ports[mode]
             stale = (index for index, cases in by_mode if any(cases[value] != cases[target] for value in sources))
             deaf = ([index for index, values in ports if target not in values[port]] for port in range(2))
-            events = (number for number, event in self._events_by_mode[mode] if target in event.sources(mode, count))
+            events = dict(self._events_by_mode[mode])
+            allowed = {number for number, event in events.items() if target in event.sources(mode, count)}
             cells = member_list(stale, (index for index, _ in ports), *deaf)
-            self._moves[mode, sources, target] = cells + member_list(events)
+            self._moves[mode, sources, target] = cells + member_list(allowed, events.keys() - allowed)
         return self._moves[mode, sources, target]
 
     def recalled(self, j: int) -> list[int]:
@@ -284,7 +270,7 @@ class Cells:
     def _judged(self, cell: Cell, guards: list[Cell]) -> list[int]:
         words = [self.leaves[cell]] if cell in self.leaves else []
         for guard in guards:
-            words += [*self._activity(guard)[1], guard.number]
+            words += [*self.gates.activity(guard.contexts)[1], guard.number]
             words += [self.automaton.variables[mode].index for mode in guard.slides]
         return words
 

@@ -2,6 +2,7 @@
 
 from shs.engine.codegen.printer import compared
 from shs.engine.network.formulas import Formulas
+from shs.engine.network.gates import Gates
 from shs.engine.network.instructions import Instructions, is_active
 from shs.engine.network.quantities import WIDEST
 from shs.engine.symbolic.automaton import Condition, Event, Logic, Test, tests_of
@@ -47,10 +48,10 @@ def _renumbered(logic: Condition, positions: dict[int, int]) -> Condition:
     return Logic(logic.op, tuple(_renumbered(part, positions) for part in logic.parts))
 
 
-def readiness(instructions: Instructions, event: Event, clock: int) -> list[int]:
+def readiness(instructions: Instructions, gates: Gates, event: Event, clock: int) -> list[int]:
     if event.condition is None:
         return [*instructions.shape("test", timer, [])[1], clock]
-    guards, (activity, modes) = tested_guards(event), instructions.activity(event.contexts)
+    guards, (activity, modes) = tested_guards(event), gates.activity(event.contexts)
     if isinstance(test := event.condition, Test) and not (test.arrival or test.flips or event.toggles):
         _, start = instructions.shape("test", sign_test, [], activity)
         return [*start, *modes, test.guard, sum(1 << (sign + 1) for sign in test.signs)]

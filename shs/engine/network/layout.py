@@ -131,6 +131,7 @@ class NetworkLayout(Layout):
                 "stale": _bits(n["cell_count"] + 64),
                 "listening": ("i8", n["cell_count"] // 64 + 1, 2),
                 "ready": _bits(events),
+                "allowed": ("i8", events // 64 + 1),  # a bit for each event, unless a mode is known to bar it
                 "value": ("f8", n["quantities"]),  # `x` is current only at a pause, and `d` only if it does not move
                 "motions": (record_type(motion), n["quantities"]),
                 "moving": (FIXED, n["moving_count"]),
@@ -198,6 +199,7 @@ class NetworkLayout(Layout):
         s.curve_count, s.moving_count = n["curves"] > 0, n["moving_count"]
         s.first_user_event = sum(origin in ("input", "switch") for origin in self.event_origins)
         s.has_extremes, s.entry_values, s.listening[:] = n["extremes"] > 0, CARRIED + n["carried"], -1
+        s.allowed[:] = -1
         for name in _CONSTANTS:
             s[name] = n[name]
         for name, values in self.tables.items():

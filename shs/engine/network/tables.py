@@ -47,7 +47,7 @@ class EventTables:
             "event_counts": int(event.origin in (Origin.INPUT, Origin.USER)),
             "event_may_pass": int(not (is_timed or event.lets_go or event.ends_sliding)),
             "event_guards": self.instructions.place([len(tested), *tested]),
-            "event_test": self.instructions.handle(readiness(self.instructions, event, clock)),
+            "event_test": self.instructions.handle(readiness(self.instructions, self.cells.gates, event, clock)),
             "event_actions": self.firings.actions.placed(self.firings.firing(index, event)),
         }
 

@@ -77,7 +77,13 @@ def _for_rows(s: Path, at: int, width: int, function: Hook) -> None:
 
 
 def _offer(s: Path, word: int, at: int) -> None:
-    include_word(s.ready, word, bits_at(s, at))
+    include_word(s.ready, word, bits_at(s, at) & s.allowed[word])
+
+
+def _admit(s: Path, word: int, at: int) -> None:
+    allowed, barred = bits_at(s, at), bits_at(s, at + 2)
+    include_word(s.ready, word, allowed)
+    s.allowed[word] = (s.allowed[word] | allowed | barred) ^ barred
 
 
 def _spoil(s: Path, word: int, at: int) -> None:
@@ -91,7 +97,7 @@ def _retune(s: Path, word: int, at: int) -> None:
 
 
 def offer_events(s: Path, at: int) -> None:
-    """The listed events may be ready."""
+    """The listed events may be ready, unless a mode bars them."""
     _for_rows(s, at, 3, _offer)
 
 
@@ -103,10 +109,10 @@ def tell_readers(s: Path, at: int) -> None:
 def enter_mode(s: Path, at: int) -> None:
     """A row has the cells that become stale, all that the mode governs, and for each port those that now ignore it.
 
-    The list of the events that may become ready follows.
+    A list of events follows: those that the new mode allows, which may be ready, and those that it bars.
     """
     _for_rows(s, at, 9, _retune)
-    offer_events(s, after_list(s, at))
+    _for_rows(s, after_list(s, at), 5, _admit)
 
 
 def _climb(s: Path, node: int, key: int, levels: int) -> tuple[int, bool]:

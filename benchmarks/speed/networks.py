@@ -38,7 +38,7 @@ def line_against_c(peers: str, scratch: Path) -> Iterator[Row]:
         means = [answer["workload"], answer["loss"], *slopes.ravel()]
         agree(Sample(ours.values, _in_parts(ours.gradients), ours.events), 2, means, 4 * paths)
         command = program, str(nodes), str(paths), str(HORIZON)
-        own, c = medians(timer(simulator, paths), lambda command=command: output(*command)["seconds"], repeats=5)
+        own, c = medians(timer(simulator, paths), lambda command=command: output(*command)["seconds"], repeats=21)
         yield f"line of {nodes:,} nodes, all gradients", "hand-written C", f"{own / c:.1f} × its time"
 
 
@@ -46,7 +46,7 @@ def line_gradients(peers: str, scratch: Path) -> Iterator[Row]:
     full, plain = (Simulator(line(1000), workers=1, gradients=gradients) for gradients in (True, False))
     if not np.allclose(full.run(range(4)).values, plain.run(range(4)).values, rtol=1e-9, atol=0):
         sys.exit("The line's values differ with and without gradients.")
-    with_all, with_none = medians(timer(full, 10), timer(plain, 10), repeats=5)
+    with_all, with_none = medians(timer(full, 10), timer(plain, 10), repeats=21)
     yield "line of 1,000 nodes, 1,000 gradients", "the same with none", f"{with_all / with_none:.2f} × its time"
 
 
@@ -58,7 +58,7 @@ def grid_events(peers: str, scratch: Path) -> Iterator[Row]:
     ends = [each.variant(True, 0.25).record(max_events=10**6, only=names).states for each in (large, small)]
     if not all(np.isclose(ends[0][name].max(), ends[1][name].max(), rtol=1e-9) for name in names):
         sys.exit("The small grid is not a corner of the large one.")
-    long, short = medians(timer(large, 12), timer(small, 300), repeats=5)
+    long, short = medians(timer(large, 12), timer(small, 300), repeats=21)
     ratio = (long / large.run(range(12)).events) / (short / small.run(range(300)).events)
     yield "time for each event, grid of 400 junctions", "16 junctions", f"{ratio:.2f} × its time"
 

@@ -34,8 +34,8 @@ def fuses() -> bool:
 
 
 def lanes() -> int:
-    """How many paths run at once. Without the vectors and registers of AVX-512, eight are no faster than four."""
-    return 8 if llvm.get_host_cpu_features().get("avx512f") else 4
+    """How many paths run at once. Without the vectors and registers of AVX-512, more than four are no faster."""
+    return 16 if llvm.get_host_cpu_features().get("avx512f") else 4
 
 
 def processor() -> str:

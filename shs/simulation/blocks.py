@@ -17,13 +17,14 @@ from shs.simulation.stalls import StallWatch
 
 Block = tuple[Floats, int, dict[int, Note]]  # the results of some paths, their number of events, and their notes
 
+FEWEST_IN_LANES = min(LANES, 8)  # fewer paths run one after the other
 _MOST_ABANDONED = 0.25  # if a sprint leaves a larger share of its paths undone, the model gets no more sprints
 
 
 def run_block(program: Program, paths: Paths, thetas: Floats, wide: bool, stop: threading.Event | None = None) -> Block:
     """The result does not depend on `wide`. Any failure is met again by a path that runs alone, and tells why."""
-    fills_lanes = wide and len(paths) >= LANES and not program.was_stiff
-    block = _run_in_lanes(program, paths, thetas, stop) if fills_lanes else None
+    suits_lanes = wide and len(paths) >= FEWEST_IN_LANES and not program.was_stiff
+    block = _run_in_lanes(program, paths, thetas, stop) if suits_lanes else None
     if block is None:
         return _run_alone(program, paths, thetas, stop)
     results, events, notes = block
@@ -71,7 +72,7 @@ def _run_in_lanes(program: Program, paths: Paths, thetas: Floats, stop: threadin
     """Each lane takes every `LANES`-th path. None if one of them fails, stalls or is stiff, or the run is stopped."""
     kernel, machine = program.wide_kernel(), Machine(program, paths, thetas)
     records = copies(machine.memory, LANES)
-    records["row"] = range(LANES)
+    records["row"] = np.arange(LANES) % len(paths)  # a spare lane repeats a path
     records["path"] += records["row"] * records["path_step"]
     words = records.view(np.int64).reshape(LANES, -1)
     memory = _aligned(words.T)
@@ -93,7 +94,7 @@ def _run_in_lanes(program: Program, paths: Paths, thetas: Floats, stop: threadin
                 watch.check(s, TURN)
         except RunError:
             return None
-    return machine.results, int(records["events"].sum()), earliest([notes_of(record) for record in lanes])
+    return machine.results, int(records["events"][: len(paths)].sum()), earliest([notes_of(record) for record in lanes])
 
 
 def _aligned(words: NDArray[Any]) -> NDArray[Any]:

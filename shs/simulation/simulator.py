@@ -21,7 +21,7 @@ from shs.errors import InputError, RunError
 from shs.model import Model
 from shs.model.schema import Trace
 from shs.model.values import finite_number
-from shs.simulation.blocks import Block, earliest, run_block, share_of
+from shs.simulation.blocks import FEWEST_IN_LANES, Block, earliest, run_block, share_of
 from shs.simulation.live import LivePath
 from shs.simulation.machine import Floats, Paths, Program, Trials
 from shs.simulation.pooling import Pool, Pooling, refuse_spread
@@ -206,7 +206,7 @@ class Simulator:
             return np.empty((0, self.program.width)), 0, {}
         self._paths_run += len(paths)
         has_lanes = self.program.compiled and not (self.program.is_network or self.program.layout.by_shape)
-        wide = has_lanes and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= LANES
+        wide = has_lanes and self._paths_run >= _PATHS_FOR_LANES and len(paths) >= FEWEST_IN_LANES
         cuts = self._cuts(len(paths), LANES if wide else 1, progress is not None)
         tasks = [(self.program, paths[cut], share_of(thetas, cut), wide) for cut in cuts]
         blocks, started = [], self.clock()
@@ -228,7 +228,7 @@ class Simulator:
             count = 1
         else:
             count = self.workers * math.ceil(min(work / (_BLOCK_SECONDS * self.workers), most, _MOST_BLOCKS))
-        grains = paths // grain
+        grains = max(paths // grain, 1)
         starts = dict.fromkeys(k * grains // count * grain for k in range(count))
         return [slice(*ends) for ends in itertools.pairwise([*starts, paths])]
 

@@ -51,11 +51,21 @@ def test_lanes_give_the_bits_of_a_path_alone(name):
 
 @pytest.mark.parametrize("name", ["single_node", "tank"])
 def test_the_lanes_of_the_other_kind_of_processor_give_the_same_bits(name, monkeypatch):
-    other = {4: 8, 8: 4}[kernel.LANES]
+    other = {4: 16, 16: 4}[kernel.LANES]
     for module in (kernel, blocks):
         monkeypatch.setattr(module, "LANES", other)
     model = load_model(name).override(horizon=60)
     assert outcome(model, wide=True) == outcome(model, wide=False)
+
+
+@pytest.mark.parametrize("name", ["single_node", "tank"])
+def test_spare_lanes_add_neither_results_nor_events(name):
+    model = load_model(name).override(horizon=60)
+    program, paths = Simulator(model).program, range(5, 4 + kernel.LANES)
+    thetas = np.outer(1 - np.arange(len(paths)) / 64, [*model.theta.values()])
+    results, events, _ = blocks._run_in_lanes(program, paths, thetas, None)
+    alone, own_events, _ = blocks.run_block(program, paths, thetas, wide=False)
+    assert (results.tolist(), events) == (alone.tolist(), own_events)
 
 
 @pytest.mark.parametrize("name", ["single_node", "tandem_line"])

@@ -228,7 +228,7 @@ class Simulator:
             count = 1
         else:
             count = self.workers * math.ceil(min(work / (_BLOCK_SECONDS * self.workers), most, _MOST_BLOCKS))
-        grains = max(paths // grain, 1)
+        grains = paths // grain
         starts = dict.fromkeys(k * grains // count * grain for k in range(count))
         return [slice(*ends) for ends in itertools.pairwise([*starts, paths])]
 
